@@ -1,0 +1,43 @@
+import type { Database } from "../storage/database.ts";
+import { type Access, accessOf, withAccess } from "./access.ts";
+import { badToken, claimedBy, verifyAccessToken } from "./access-tokens.ts";
+import { idInStaticToken, liveSecrets, selectCredential } from "./credentials.ts";
+import { AccessError } from "./errors.ts";
+import { reachOf } from "./reach.ts";
+import { includesScope } from "./scopes.ts";
+import { digest, sameSecret } from "./secrets.ts";
+import type { Services } from "./services.ts";
+import { selectKey } from "./signing-keys.ts";
+
+/** Runs a request as the holder of a static token or an access token. */
+export async function withBearer<Result>(
+  services: Services,
+  token: string | undefined,
+  run: (access: Access, db: Database) => Promise<Result>,
+): Promise<Result> {
+  if (!token) throw new AccessError("noCredential", "Send a token in the header Authorization: Bearer <token>.");
+  const id = idInStaticToken(token);
+  const load = (): Promise<Access> =>
+    id ? loadStaticToken(services.db, id, token) : loadAccessToken(services.db, token);
+  return withAccess(services, digest(token), load, run);
+}
+
+async function loadStaticToken(db: Database, id: string, token: string): Promise<Access> {
+  const [row, tenants] = await db.batch([selectCredential(id), reachOf(id)]);
+  const secret = row?.kind === "token" && liveSecrets(row).find(({ stored }) => sameSecret(stored, digest(token)));
+  if (!secret) throw badToken();
+  return accessOf(row, tenants, secret.until);
+}
+
+async function loadAccessToken(db: Database, token: string): Promise<Access> {
+  const { keyId, clientId } = claimedBy(token);
+  const [key, row, tenants] = await db.batch([selectKey(keyId), selectCredential(clientId), reachOf(clientId)]);
+  if (!key || row?.kind !== "client") throw badToken();
+  const { exp = 0, scope } = await verifyAccessToken(token, key);
+  const until = Math.min(exp * 1000, row.expiresAt ?? Number.POSITIVE_INFINITY);
+  if (until <= Date.now()) throw badToken();
+  const scopes = String(scope)
+    .split(" ")
+    .filter((granted) => includesScope(row.scopes, granted));
+  return accessOf(row, tenants, until, scopes);
+}

@@ -1,0 +1,11 @@
+export type AccessFault =
+  "noCredential" | "badCredential" | "missingScope" | "outOfReach" | "notFound" | "taken" | "invalid";
+
+export class AccessError extends Error {
+  readonly fault: AccessFault;
+
+  constructor(fault: AccessFault, detail: string) {
+    super(detail);
+    this.fault = fault;
+  }
+}

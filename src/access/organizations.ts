@@ -1,0 +1,82 @@
+import { eq, sql } from "drizzle-orm";
+import type { Database } from "../storage/database.ts";
+import { isFault } from "../storage/errors.ts";
+import { record } from "../storage/events.ts";
+import { build, command, type Statement, selectAll, selectOne } from "../storage/statements.ts";
+import { organizations } from "../storage/tables.ts";
+import { AccessError } from "./errors.ts";
+import { type Policy, withDefaults } from "./policy.ts";
+import { outdateAccessTo } from "./reach.ts";
+import type { Admin } from "./services.ts";
+
+export interface Organization {
+  id: string;
+  name: string;
+  policy: Policy;
+  createdAt: string;
+}
+
+export interface OrganizationChanges {
+  name?: string;
+  policy?: Partial<Policy>;
+}
+
+function present({ id, name, policy, createdAt }: typeof organizations.$inferSelect): Organization {
+  return { id, name, policy: withDefaults(policy), createdAt: new Date(createdAt).toISOString() };
+}
+
+function audit(admin: Admin, id: string, type: string, data: object): Statement[] {
+  return record(id, admin.origin, [{ type, resourceType: "Organization", resourceId: id, data }]);
+}
+
+export async function listOrganizations(db: Database): Promise<Organization[]> {
+  return (await db.run(selectAll(organizations, sql`order by id`))).map(present);
+}
+
+export function noSuchOrganization(id: string): AccessError {
+  return new AccessError("notFound", `There is no organization ${JSON.stringify(id.slice(0, 80))}.`);
+}
+
+export async function getOrganization(db: Database, id: string): Promise<Organization> {
+  const row = await db.run(selectOne(organizations, eq(organizations.id, id)));
+  if (!row) throw noSuchOrganization(id);
+  return present(row);
+}
+
+export async function createOrganization(
+  admin: Admin,
+  input: OrganizationChanges & { id: string; name: string },
+): Promise<Organization> {
+  const { id, name, policy = {} } = input;
+  const row = { id, name, policy, createdAt: Date.now() };
+  try {
+    await admin.db.batch([
+      command(build.insert(organizations).values(row)),
+      ...audit(admin, id, "organization.created", { name, policy }),
+    ]);
+  } catch (error) {
+    throw isFault(error, "duplicate") ? new AccessError("taken", `The organization "${id}" already exists.`) : error;
+  }
+  return present(row);
+}
+
+/** Each part of the policy that is given replaces that part, and leaves the others alone. */
+export async function updateOrganization(
+  admin: Admin,
+  id: string,
+  changes: OrganizationChanges,
+): Promise<Organization> {
+  const before = await getOrganization(admin.db, id);
+  const after = { ...before, ...changes, policy: { ...before.policy, ...changes.policy } };
+  if (JSON.stringify(after) === JSON.stringify(before)) return before;
+  const policy = Object.entries(changes.policy ?? {}).reduce(
+    (stored, [part, value]) => sql`json_set(${stored}, ${`$.${part}`}, json(${JSON.stringify(value)}))`,
+    sql`${organizations.policy}`,
+  );
+  await admin.db.batch([
+    command(build.update(organizations).set({ name: changes.name, policy }).where(eq(organizations.id, id))),
+    outdateAccessTo(id),
+    ...audit(admin, id, "organization.updated", changes),
+  ]);
+  return after;
+}

@@ -1,0 +1,24 @@
+import { scrypt } from "node:crypto";
+import { randomHex, sameSecret } from "./secrets.ts";
+
+/** Workers cap PBKDF2 too low. This is one of OWASP's equivalent scrypt settings, in 16 MiB of memory. */
+const COST = { N: 16384, r: 8, p: 5 };
+
+function derive(password: string, salt: string, cost: typeof COST): Promise<string> {
+  return new Promise((resolve, reject) => {
+    scrypt(password.normalize("NFC"), salt, 32, cost, (error, key) =>
+      error ? reject(error) : resolve(Buffer.from(key).toString("hex")),
+    );
+  });
+}
+
+/** `scrypt$N$r$p$salt$hash`: the cost goes with the hash, so that it can be raised for new ones. */
+export async function hashPassword(password: string): Promise<string> {
+  const salt = randomHex(16);
+  return ["scrypt", COST.N, COST.r, COST.p, salt, await derive(password, salt, COST)].join("$");
+}
+
+export async function verifyPassword(password: string, stored: string): Promise<boolean> {
+  const [, N, r, p, salt = "", hash = ""] = stored.split("$");
+  return sameSecret(await derive(password, salt, { N: Number(N), r: Number(r), p: Number(p) }), hash);
+}

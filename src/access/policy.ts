@@ -1,0 +1,49 @@
+export interface PasswordRules {
+  minLength?: number;
+  requireUppercase?: boolean;
+  requireLowercase?: boolean;
+  requireDigit?: boolean;
+  requireSymbol?: boolean;
+}
+
+export interface Policy {
+  /** The domains that users' addresses may have. Empty allows any. */
+  emailDomains: string[];
+  password: PasswordRules;
+}
+
+const DEFAULTS: Policy = { emailDomains: [], password: {} };
+
+/** Only what was set is stored, so a policy from an earlier release gains the defaults of later settings. */
+export function withDefaults(stored: Partial<Policy>): Policy {
+  return { ...DEFAULTS, ...stored };
+}
+
+/** What the rules ask for and the password lacks, in words. */
+export function passwordShortfalls(rules: PasswordRules, password: string): string[] {
+  const { minLength = 0 } = rules;
+  const checks: [isLacking: boolean | undefined, need: string][] = [
+    [[...password.normalize("NFC").slice(0, 2 * minLength)].length < minLength, `at least ${minLength} characters`],
+    [rules.requireUppercase && !/\p{Lu}/u.test(password), "an upper-case letter"],
+    [rules.requireLowercase && !/\p{Ll}/u.test(password), "a lower-case letter"],
+    [rules.requireDigit && !/\p{Nd}/u.test(password), "a digit"],
+    [rules.requireSymbol && !/[^\p{L}\p{M}\p{N}\s]/u.test(password), "a symbol"],
+  ];
+  return checks.filter(([isLacking]) => isLacking).map(([, need]) => need);
+}
+
+/** A domain in the form in which it is compared: lower case, and Punycode where it is not ASCII. */
+export function domainKey(domain: string): string | undefined {
+  if (!/^[\p{L}\p{M}\p{N}_-]+(?:\.[\p{L}\p{M}\p{N}_-]+)*$/u.test(domain)) return undefined;
+  return URL.parse(`https://${domain}`)?.hostname;
+}
+
+/** The domain of an email address. Undefined when the text is not one. */
+export function domainOf(address: string): string | undefined {
+  const domain = /^[^@\s]+@([^@]+)$/.exec(address)?.[1];
+  return domain === undefined ? undefined : domainKey(domain);
+}
+
+export function ownsDomain(policy: Policy, domain: string | undefined): boolean {
+  return domain !== undefined && policy.emailDomains.some((owned) => domainKey(owned) === domain);
+}

@@ -1,0 +1,15 @@
+import type { Cache } from "../storage/cache.ts";
+import type { Database } from "../storage/database.ts";
+import type { Origin } from "../storage/events.ts";
+
+/** What a request works with. */
+export interface Services {
+  db: Database;
+  cache: Cache;
+  masterKey: string;
+}
+
+/** The same, for someone who administers the gateway. */
+export interface Admin extends Services {
+  origin: Origin;
+}

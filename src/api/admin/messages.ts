@@ -1,0 +1,78 @@
+import * as z from "zod";
+import { domainKey } from "../../access/policy.ts";
+import { SCOPES } from "../../access/scopes.ts";
+import { parseInstant } from "../../scim/compare.ts";
+
+const DAY = 86_400;
+
+const name = z.string().trim().min(1, "must not be empty").max(200);
+
+const domain = z
+  .string()
+  .trim()
+  .max(253)
+  .transform((text) => text.replace(/^@/, "").toLowerCase())
+  .refine((text) => domainKey(text) !== undefined, "must be a domain, such as example.com");
+
+const futureTime = z
+  .string()
+  .meta({ format: "date-time" })
+  .transform((text) => Math.floor(parseInstant(text) ?? Number.NaN))
+  .refine((time) => !Number.isNaN(time), { error: "must be a date and time such as 2027-01-31T09:30:00Z", abort: true })
+  .refine((time) => time > Date.now(), "must be in the future");
+
+const POLICY = z.strictObject({
+  emailDomains: z.array(domain).max(500).optional(),
+  password: z
+    .strictObject({
+      minLength: z.int().min(0).max(256).optional(),
+      requireUppercase: z.boolean().optional(),
+      requireLowercase: z.boolean().optional(),
+      requireDigit: z.boolean().optional(),
+      requireSymbol: z.boolean().optional(),
+    })
+    .optional(),
+});
+
+export const NEW_ORGANIZATION = z.strictObject({
+  id: z.string().regex(/^[a-z0-9-]{1,63}$/, "must be 1 to 63 lower-case letters, digits and hyphens"),
+  name,
+  policy: POLICY.optional(),
+});
+
+export const ORGANIZATION_CHANGES = z.strictObject({ name: name.optional(), policy: POLICY.optional() });
+
+export const NEW_CREDENTIAL = z
+  .strictObject({
+    kind: z.enum(["token", "client"]),
+    name,
+    scopes: z.array(z.enum(SCOPES)).min(1, "must name at least one scope").max(10),
+    expiresAt: futureTime.optional(),
+    tokenLifetime: z
+      .int()
+      .min(1)
+      .max(365 * DAY)
+      .optional(),
+  })
+  .refine(({ kind, tokenLifetime }) => kind === "client" || tokenLifetime === undefined, {
+    path: ["tokenLifetime"],
+    error: "is only for a client; a static token has expiresAt",
+  });
+
+export const ROTATION = z.strictObject({
+  overlapSeconds: z
+    .int()
+    .min(0)
+    .max(90 * DAY)
+    .default(DAY),
+});
+
+export const EVENT_PAGE = z.object({
+  after: z.coerce.number().int().min(0).default(0),
+  limit: z.coerce
+    .number()
+    .int()
+    .min(1)
+    .default(100)
+    .transform((limit) => Math.min(limit, 1000)),
+});

@@ -1,0 +1,84 @@
+import { isObject, type Json, textAt } from "../../../scim/json.ts";
+import type { BulkOperation } from "./request.ts";
+
+/** Gives the id for a bulkId. `isCertain` is false where the text could as well be an ordinary value. */
+type Resolve = (bulkId: string, isCertain: boolean) => string | undefined;
+
+/** The places that hold ids: `members`, `manager`, and the `value` in them. */
+const HOLDS_IDS = /(?:^|:)(?:members|manager)(?:\[.*\])?(?:\.value)?$/is;
+
+/**
+ * The operation with each `bulkId:…` replaced (RFC 7644 §3.7.2): in its path, in members and managers, and in
+ * extensions. A name or a title that merely looks like a reference stays as it is.
+ */
+export function substitute(operation: BulkOperation, resolve: Resolve): BulkOperation {
+  const inText = (text: string, pattern: RegExp, isCertain: boolean): string =>
+    text.replace(pattern, (whole, bulkId) => resolve(bulkId, isCertain) ?? whole);
+
+  const walk = (value: Json, place: "ids" | "extension" | "text"): Json => {
+    if (typeof value === "string") return place === "text" ? value : inText(value, /^bulkId:(.+)$/s, place === "ids");
+    if (Array.isArray(value)) return value.map((item) => walk(item, place));
+    if (!isObject(value)) return value;
+    const path = textAt(value, "op") === undefined ? undefined : textAt(value, "path");
+    const entries = Object.entries(value).map(([key, part]): [string, Json] => {
+      if (path !== undefined && key.toLowerCase() === "path")
+        return [key, inText(path, /(?<=")bulkId:([^"]+)(?=")/g, true)];
+      const name = path !== undefined && key.toLowerCase() === "value" ? path : key;
+      if (place === "ids") return [key, walk(part, key.toLowerCase() === "value" ? "ids" : "text")];
+      const isExtension = name.includes(":") && !name.toLowerCase().includes(":core:");
+      return [key, walk(part, HOLDS_IDS.test(name) ? "ids" : isExtension ? "extension" : place)];
+    });
+    return Object.fromEntries(entries);
+  };
+
+  return {
+    ...operation,
+    path: inText(operation.path, /(?<=\/)bulkId:([^/]+)/, true),
+    data: walk(operation.data, "text"),
+  };
+}
+
+export interface Planned {
+  operation: BulkOperation;
+  /** Its place in the request. */
+  index: number;
+  /** The creations that it refers to. */
+  needs: Planned[];
+  /** Why it cannot run. */
+  flaw?: "duplicate" | "cycle" | { unknown: string };
+}
+
+/** The operations in the order to run them: that of the request, with a creation moved ahead of whatever needs it. */
+export function plan(operations: BulkOperation[]): Planned[] {
+  const steps: Planned[] = operations.map((operation, index) => ({ operation, index, needs: [] }));
+  const creations = new Map<string, Planned>();
+  for (const step of steps) {
+    const { method, bulkId } = step.operation;
+    if (method !== "POST" || bulkId === undefined) continue;
+    if (creations.has(bulkId)) step.flaw = "duplicate";
+    else creations.set(bulkId, step);
+  }
+  for (const step of steps) {
+    const needs = new Set<Planned>();
+    substitute(step.operation, (bulkId, isCertain) => {
+      const creation = creations.get(bulkId);
+      if (creation) needs.add(creation);
+      else if (isCertain) step.flaw ??= { unknown: bulkId };
+      return undefined;
+    });
+    step.needs = [...needs];
+  }
+
+  const ordered = new Set<Planned>();
+  const visit = (step: Planned, trail: Planned[]): void => {
+    if (ordered.has(step)) return;
+    if (trail.includes(step)) {
+      for (const member of trail.slice(trail.indexOf(step))) member.flaw ??= "cycle";
+      return;
+    }
+    for (const need of step.needs) visit(need, [...trail, step]);
+    ordered.add(step);
+  };
+  for (const step of steps) visit(step, []);
+  return [...ordered];
+}

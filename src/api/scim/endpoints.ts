@@ -1,0 +1,30 @@
+import { bearer, type CallerHandler } from "../../gateway/authenticate.ts";
+import { type Api, each, type Routes } from "../../gateway/router.ts";
+import type { ResourceTypeName } from "../../scim/schemas/attribute.ts";
+import type { Dialect } from "./dialect.ts";
+import { create, read, remove, update } from "./resources.ts";
+import { search } from "./search.ts";
+
+/** The endpoints of one resource type. */
+export function resourceRoutes(dialect: Dialect, type: ResourceTypeName): Routes<CallerHandler> {
+  return {
+    [`/${type}s`]: { GET: search(dialect, type), POST: create(dialect, type) },
+    [`/${type}s/.search`]: { POST: search(dialect, type) },
+    [`/${type}s/:id`]: {
+      GET: read(dialect, type),
+      PUT: update(dialect, type, "PUT"),
+      PATCH: update(dialect, type, "PATCH"),
+      DELETE: remove(type),
+    },
+  };
+}
+
+/** Puts routes behind a bearer token. Anything but a GET or a search needs the write scope. */
+export function behindBearer(dialect: Dialect, routes: Routes<CallerHandler>): Pick<Api, "routes" | "refusing"> {
+  return {
+    routes: each(routes, (route, method, path) =>
+      bearer(dialect, method === "GET" || path.endsWith("/.search") ? "read" : "write", route),
+    ),
+    refusing: (refuse) => bearer(dialect, "read", refuse),
+  };
+}

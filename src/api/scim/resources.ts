@@ -1,0 +1,85 @@
+import { type Caller, catalogOf } from "../../directory/caller.ts";
+import { createResource } from "../../directory/create.ts";
+import { deleteResource } from "../../directory/delete.ts";
+import { getResource, requireVersion } from "../../directory/read.ts";
+import { etagOf, locationOf, type Resource } from "../../directory/resource.ts";
+import { updateResource } from "../../directory/update.ts";
+import type { CallerHandler } from "../../gateway/authenticate.ts";
+import { type Context, param } from "../../gateway/router.ts";
+import { readJson } from "../../http/json.ts";
+import { queryOf } from "../../http/parameters.ts";
+import type { JsonObject } from "../../scim/json.ts";
+import { projection } from "../../scim/projection.ts";
+import type { ResourceTypeName } from "../../scim/schemas/attribute.ts";
+import { type Dialect, presenter } from "./dialect.ts";
+import { fromQuery, readSelection, versionsIn } from "./parameters.ts";
+import { reply, warningHeader } from "./reply.ts";
+import { creationFrom, editFrom } from "./writes.ts";
+
+/** What the request wants of the resource in its reply. */
+interface View {
+  isSelective: boolean;
+  withLinks: boolean;
+  show(resource: Resource): JsonObject;
+}
+
+function viewOf(c: Context, dialect: Dialect, caller: Caller, type: ResourceTypeName): View {
+  const selection = readSelection(fromQuery(queryOf(c.req.raw)));
+  return {
+    isSelective: selection.attributes.length + selection.excludedAttributes.length > 0,
+    withLinks: projection(catalogOf(caller)[type], selection).showsLinks,
+    show: presenter(dialect, caller, selection),
+  };
+}
+
+function headersOf(caller: Caller, resource: Resource): Record<string, string> {
+  return { Location: locationOf(caller.baseUrl, resource), ETag: etagOf(resource) };
+}
+
+export function create(dialect: Dialect, type: ResourceTypeName): CallerHandler {
+  return async (c, caller) => {
+    const { withLinks, show } = viewOf(c, dialect, caller, type);
+    const creation = await creationFrom(dialect, caller, type, await readJson(c.req.raw));
+    const written = await createResource(caller, creation, { withLinks });
+    return reply(c, show(written.resource), 201, {
+      ...headersOf(caller, written.resource),
+      ...warningHeader([written]),
+    });
+  };
+}
+
+export function read(dialect: Dialect, type: ResourceTypeName): CallerHandler {
+  return async (c, caller) => {
+    const { withLinks, show } = viewOf(c, dialect, caller, type);
+    const resource = await getResource(caller, type, param(c, "id"), { withLinks });
+    requireVersion(resource, versionsIn(c.req.header("If-Match")));
+    const headers = headersOf(caller, resource);
+    const seen = c.req.header("If-None-Match");
+    if (seen && (versionsIn(seen)?.includes(resource.version) ?? true))
+      return new Response(null, { status: 304, headers });
+    return reply(c, show(resource), 200, headers);
+  };
+}
+
+export function update(dialect: Dialect, type: ResourceTypeName, method: "PUT" | "PATCH"): CallerHandler {
+  return async (c, caller) => {
+    const view = viewOf(c, dialect, caller, type);
+    const edit = editFrom(dialect, method, await readJson(c.req.raw));
+    // Listing a large group after each change of one member would cost far more than the change.
+    const isAskedFor = view.isSelective || /\breturn\s*=\s*"?representation\b/i.test(c.req.header("Prefer") ?? "");
+    const hasBody = method === "PUT" || type === "User" || isAskedFor;
+    const written = await updateResource(caller, type, param(c, "id"), edit, {
+      withLinks: hasBody && view.withLinks,
+      ifVersion: versionsIn(c.req.header("If-Match")),
+    });
+    const headers = { ...headersOf(caller, written.resource), ...warningHeader([written]) };
+    return hasBody ? reply(c, view.show(written.resource), 200, headers) : new Response(null, { status: 204, headers });
+  };
+}
+
+export function remove(type: ResourceTypeName): CallerHandler {
+  return async (c, caller) => {
+    await deleteResource(caller, type, param(c, "id"), versionsIn(c.req.header("If-Match")));
+    return new Response(null, { status: 204 });
+  };
+}

@@ -1,0 +1,68 @@
+import { type Caller, catalogOf } from "../../directory/caller.ts";
+import { type Branch, listResources } from "../../directory/query/list.ts";
+import type { CallerHandler } from "../../gateway/authenticate.ts";
+import type { Context } from "../../gateway/router.ts";
+import { readJson } from "../../http/json.ts";
+import { queryOf } from "../../http/parameters.ts";
+import { requireObject } from "../../scim/edit/body.ts";
+import { parseFilter } from "../../scim/filter/parse.ts";
+import { LIMITS } from "../../scim/limits.ts";
+import { projection } from "../../scim/projection.ts";
+import type { ResourceTypeName } from "../../scim/schemas/attribute.ts";
+import { parseSortBy } from "../../scim/sort.ts";
+import { bindingOf, openCursor, sealCursor } from "./cursor.ts";
+import { type Dialect, presenter } from "./dialect.ts";
+import { fromBody, fromQuery, readSearch, type Search } from "./parameters.ts";
+import { listBody, reply } from "./reply.ts";
+
+/** Lists resources of the given types, by a GET or by a POST to `.search`. */
+export function search(dialect: Dialect, ...types: ResourceTypeName[]): CallerHandler {
+  return async (c, caller) => {
+    const source =
+      c.req.method === "POST" ? fromBody(requireObject(await readJson(c.req.raw))) : fromQuery(queryOf(c.req.raw));
+    return reply(c, await findPage(c, dialect, caller, types, readSearch(source)));
+  };
+}
+
+async function findPage(
+  c: Context,
+  dialect: Dialect,
+  caller: Caller,
+  types: ResourceTypeName[],
+  request: Search,
+): Promise<object> {
+  const { masterKey } = c.env.config;
+  const { startIndex, isDescending } = request;
+  const branches = branchesOf(caller, types, request);
+  const binding = request.cursor === undefined ? undefined : bindingOf(caller, types, request);
+  const cursor =
+    binding && request.cursor ? await openCursor(masterKey, binding, request.cursor, request.count) : undefined;
+  const count = cursor?.count ?? request.count ?? LIMITS.defaultPageSize;
+
+  const position = { offset: startIndex - 1, after: cursor?.after, knownTotal: cursor?.total };
+  const { resources, total, hasMore, last } = await listResources(caller, {
+    branches,
+    isDescending,
+    count,
+    ...position,
+  });
+  const shown = resources.map(presenter(dialect, caller, request.selection));
+  if (!binding) return listBody(shown, total, { startIndex });
+  // `count=0` asks only for the total, and a cursor from it would never move.
+  const nextCursor = hasMore && last && (await sealCursor(masterKey, binding, { after: last, total, count }));
+  return listBody(shown, total, nextCursor ? { nextCursor } : {});
+}
+
+function branchesOf(caller: Caller, types: ResourceTypeName[], { filter, sortBy, selection }: Search): Branch[] {
+  const catalog = catalogOf(caller);
+  return types.map((name) => {
+    const type = catalog[name];
+    const others = types.filter((other) => other !== name).map((other) => catalog[other]);
+    return {
+      type: name,
+      filter: filter === undefined ? undefined : parseFilter(filter, type, others),
+      sortBy: sortBy === undefined ? undefined : parseSortBy(sortBy, type, others),
+      withLinks: projection(type, selection).showsLinks,
+    };
+  });
+}

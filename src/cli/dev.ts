@@ -1,0 +1,103 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { parseArgs } from "node:util";
+import { type Demo, ensureDemo } from "./demo.ts";
+import { CliError } from "./errors.ts";
+import { claimState, HOST, requireFreePort } from "./ports.ts";
+import { DEFAULT_STATE, localSecrets, State } from "./state.ts";
+import { baseConfig, type Running, runLocally } from "./wrangler.ts";
+
+const START_SECONDS = 120;
+
+export async function run(args: string[]): Promise<void> {
+  const { values } = parseArgs({
+    args,
+    options: { port: { type: "string", default: "8787" }, state: { type: "string", default: DEFAULT_STATE } },
+  });
+  const port = Number(values.port);
+  if (!Number.isInteger(port) || port < 1 || port > 65_535)
+    throw new CliError("--port must be a number from 1 to 65535.");
+  const url = `http://${HOST}:${port}`;
+
+  await requireFreePort(port);
+  const state = new State(values.state);
+  state.create();
+  await claimState(state);
+  const { adminToken } = localSecrets(state);
+  state.writeJson("wrangler.json", baseConfig());
+
+  const output = new Output();
+  let running = runLocally(state, ["d1", "migrations", "apply", "DB", "--local"], output.take);
+  const isStopping = onStop(() => running.stop());
+  const fail = (what: string): void => {
+    if (!isStopping()) throw new CliError(`${what}. wrangler said:\n${output.recent}`);
+  };
+  console.log("Starting Gangway…");
+  if (!(await running.ended) || isStopping()) return fail("The migrations could not be applied");
+
+  running = runLocally(state, ["dev", "--ip", HOST, "--port", String(port), "--inspector-port", "0"], output.take);
+  if (!(await becomesHealthy(url, running))) return fail("The gateway did not start");
+  console.log(welcome(await ensureDemo(state, url, adminToken), state));
+  output.isShown = true;
+  await running.ended;
+  fail("The gateway stopped");
+}
+
+/** Keeps wrangler's chatter for when something fails, and passes on its errors and the Worker's log lines. */
+class Output {
+  recent = "";
+  isShown = false;
+  #partial = "";
+
+  readonly take = (text: string): void => {
+    this.recent = (this.recent + text).slice(-4000);
+    const lines = (this.#partial + text).split("\n");
+    this.#partial = lines.pop() ?? "";
+    if (this.isShown) for (const line of lines) if (/\{"level"|ERROR/.test(line)) console.log(line);
+  };
+}
+
+/** Calls `stop` on Ctrl-C and the like. Gives a function that says whether that has happened. */
+function onStop(stop: () => Promise<unknown>): () => boolean {
+  let isStopping = false;
+  const end = (): void => {
+    isStopping = true;
+    stop().then(() => process.exit(0));
+  };
+  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, end);
+  // npm runs us through a shell, which does not pass signals on.
+  const parent = process.ppid;
+  if (process.env.npm_lifecycle_event) setInterval(() => process.ppid === parent || end(), 250).unref();
+  return () => isStopping;
+}
+
+async function becomesHealthy(url: string, running: Running): Promise<boolean> {
+  const deadline = Date.now() + START_SECONDS * 1000;
+  while (Date.now() < deadline) {
+    const response = await fetch(`${url}/healthz`, { signal: AbortSignal.timeout(5000) }).catch(() => undefined);
+    if (response?.ok) return true;
+    if (response?.status === 503 && response.headers.has("X-Correlation-Id")) {
+      throw new CliError(((await response.json()) as { detail: string }).detail);
+    }
+    if ((await Promise.race([running.ended, sleep(100)])) !== undefined) return false;
+  }
+  return false;
+}
+
+function welcome(demo: Demo, state: State): string {
+  return `
+Gangway is running, with the organization "${demo.organization}".
+
+  SCIM URL       ${demo.url}/scim/v2
+  SCIM token     ${demo.scimToken}
+  Token URL      ${demo.url}/connect/token
+  Client id      ${demo.clientId}
+  Client secret  ${demo.clientSecret}
+  Admin token    ${demo.adminToken}
+
+These are also in ${state.path("demo.json")}. Try:
+
+  curl ${demo.url}/scim/v2/Users -H "Authorization: Bearer ${demo.scimToken}"
+
+Ctrl-C stops it.
+`;
+}

@@ -1,0 +1,28 @@
+#!/usr/bin/env node
+import { CliError } from "./errors.ts";
+
+const USAGE = `Usage: gangway <command>
+
+  dev [--port 8787] [--state .gangway]
+      Run a gateway on this machine, with a demo organization.
+`;
+
+const COMMANDS = new Map<string, () => Promise<{ run(args: string[]): Promise<void> }>>([
+  ["dev", () => import("./dev.ts")],
+]);
+
+async function main([name = "help", ...args]: string[]): Promise<void> {
+  if (name === "help" || [name, ...args].some((arg) => arg === "--help" || arg === "-h")) {
+    process.stdout.write(USAGE);
+    return;
+  }
+  const load = COMMANDS.get(name);
+  if (!load) throw new CliError(`There is no command "${name}".\n\n${USAGE}`);
+  await (await load()).run(args);
+}
+
+main(process.argv.slice(2)).catch((error: Error & { code?: string }) => {
+  const isExpected = error instanceof CliError || /^(?:ERR_PARSE_ARGS|E[A-Z]+$)/.test(error.code ?? "");
+  console.error(`gangway: ${isExpected ? error.message : error.stack}`);
+  process.exit(1);
+});

@@ -1,0 +1,51 @@
+import { connect, createServer } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
+import { CliError } from "./errors.ts";
+import type { State } from "./state.ts";
+
+export const HOST = "127.0.0.1";
+
+function isFree(port: number): Promise<boolean> {
+  return new Promise((resolve, reject) => {
+    const server = createServer();
+    server.once("error", (error: NodeJS.ErrnoException) =>
+      error.code === "EADDRINUSE" ? resolve(false) : reject(error),
+    );
+    server.listen(port, HOST, () => server.close(() => resolve(true)));
+  });
+}
+
+export async function requireFreePort(port: number): Promise<void> {
+  // A gateway that was killed a moment ago may still be letting go of it.
+  for (let tries = 0; tries < 10; tries++) {
+    if (await isFree(port)) return;
+    await sleep(100);
+  }
+  throw new CliError(`Port ${port} is already in use. Stop what is using it, or choose another with --port.`);
+}
+
+/**
+ * Refuses a state folder that a running gateway has. The lock is a socket that answers with the folder's path, and
+ * not a process id, because a socket is gone the moment its process is.
+ */
+export async function claimState(state: State): Promise<void> {
+  const held = Number(state.read("lock"));
+  if (held > 0 && held < 65_536 && (await answerFrom(held)) === state.directory) {
+    throw new CliError(`A gateway is already running on ${state.directory}. Give this one its own with --state.`);
+  }
+  const server = createServer((socket) => socket.on("error", () => undefined).end(state.directory)).unref();
+  await new Promise<void>((resolve) => server.listen(0, HOST, resolve));
+  state.write("lock", String((server.address() as { port: number }).port));
+}
+
+function answerFrom(port: number): Promise<string | undefined> {
+  return new Promise((resolve) => {
+    const socket = connect(port, HOST).setEncoding("utf8").setTimeout(1000);
+    const settle = (answer?: string): void => {
+      socket.destroy();
+      resolve(answer);
+    };
+    socket.on("data", (text) => settle(String(text)));
+    for (const event of ["error", "timeout", "end"]) socket.on(event, () => settle());
+  });
+}

@@ -1,0 +1,41 @@
+import { type SQL, sql } from "drizzle-orm";
+import type { Tenant } from "../access/reach.ts";
+import type { Extension, ResourceTypeName } from "../scim/schemas/attribute.ts";
+import { type Catalog, catalogWith, type ResourceType } from "../scim/schemas/catalog.ts";
+import type { Database } from "../storage/database.ts";
+import type { Origin } from "../storage/events.ts";
+import { isOneOf } from "../storage/statements.ts";
+
+/** Whoever is asking. Every function of the directory takes one, and stays within its tenants. */
+export interface Caller {
+  db: Database;
+  tenants: Tenant[];
+  origin: Origin;
+  /** The URL in front of `/Users` and `/Groups`, for locations. */
+  baseUrl: string;
+}
+
+/** The condition that keeps a query inside the caller's organizations. */
+export function inReach(caller: Caller, column: SQL = sql`r.organization`): SQL {
+  return isOneOf(
+    column,
+    caller.tenants.map((tenant) => tenant.id),
+  );
+}
+
+export function tenantOf(caller: Caller, organization: string): Tenant {
+  const tenant = caller.tenants.find(({ id }) => id === organization);
+  if (!tenant) throw new Error("A query returned a row from outside the caller's organizations.");
+  return tenant;
+}
+
+export function typeIn(tenant: Tenant, name: ResourceTypeName): ResourceType {
+  return catalogWith(tenant.schemas as Extension[])[name];
+}
+
+/** The schemas of all the caller's organizations, for a query across them. */
+export function catalogOf({ tenants }: Caller): Catalog {
+  if (tenants.length === 1 && tenants[0]) return catalogWith(tenants[0].schemas as Extension[]);
+  const declared = tenants.flatMap((tenant) => tenant.schemas as Extension[]);
+  return catalogWith([...new Map(declared.map((schema) => [schema.id.toLowerCase(), schema])).values()]);
+}

@@ -1,0 +1,154 @@
+import { sql } from "drizzle-orm";
+import { hashPassword } from "../access/passwords.ts";
+import type { Tenant } from "../access/reach.ts";
+import type { Draft } from "../scim/edit/draft.ts";
+import type { JsonObject } from "../scim/json.ts";
+import type { ResourceTypeName } from "../scim/schemas/attribute.ts";
+import { isFault } from "../storage/errors.ts";
+import { record } from "../storage/events.ts";
+import { command, jsonChunks, mapped, query, type Statement } from "../storage/statements.ts";
+import { resources } from "../storage/tables.ts";
+import { type Caller, typeIn } from "./caller.ts";
+import { resourceEvent } from "./events.ts";
+import { type LinkChecks, type LinkRules, linkChecks } from "./link-checks.ts";
+import { changeLookups } from "./lookups.ts";
+import { changeLinks } from "./membership.ts";
+import { selectStored } from "./read.ts";
+import type { Resource } from "./resource.ts";
+import { untilUncontended } from "./retry.ts";
+import { adjustCounter, derivedColumns, nameKeyOf, nameTaken } from "./rows.ts";
+import { admit, requireStrongPassword } from "./rules.ts";
+
+/** A resource that has passed its organization's rules and is ready to be inserted. */
+export interface Creation {
+  id: string;
+  tenant: Tenant;
+  type: ResourceTypeName;
+  draft: Draft;
+  document: JsonObject;
+  passwordHash: string | null;
+  checks: LinkChecks;
+}
+
+export interface Written {
+  resource: Resource;
+  /** Attribute names in the request that were left out. */
+  dropped: string[];
+  /** Member ids in the request that were left out. */
+  skipped: string[];
+}
+
+/** The id is made first, so that other resources in the same batch can refer to it. */
+export async function prepareCreation(
+  tenant: Tenant,
+  type: ResourceTypeName,
+  draft: Draft,
+  rules: LinkRules = {},
+): Promise<Creation> {
+  const id = crypto.randomUUID();
+  const document = admit(tenant, type, undefined, draft.document);
+  const checks = linkChecks({ organization: tenant.id, type, id }, draft.links, rules);
+  if (draft.password) requireStrongPassword(tenant, draft.password);
+  const passwordHash = draft.password ? await hashPassword(draft.password) : null;
+  return { id, tenant, type, draft, document, passwordHash, checks };
+}
+
+export async function createResource(
+  caller: Caller,
+  creation: Creation,
+  { withLinks }: { withLinks: boolean },
+): Promise<Written> {
+  const written = await untilUncontended(async () => {
+    try {
+      return (await insertAll(caller, [creation], withLinks))[0];
+    } catch (error) {
+      if (isFault(error, "changed")) await creation.checks.explain(caller.db);
+      throw isFault(error, "duplicate") ? nameTaken(creation.type) : error;
+    }
+  });
+  if (!written) throw new Error("The new resource was not read back.");
+  return written;
+}
+
+/** Inserts all in one batch, or none. A name that is taken fails it with the storage fault `duplicate`. */
+export async function insertAll(caller: Caller, creations: Creation[], withLinks: boolean): Promise<Written[]> {
+  const found = new Map<string, Resource>();
+  const skipped = new Map(creations.map(({ id, checks }) => [id, [...checks.malformed]]));
+  const linked = creations.filter(({ draft }) => draft.links?.add.size);
+  await caller.db.batch([
+    ...insertRows(creations, found),
+    ...changeLookups(creations.map(({ id, document }) => ({ id, after: document }))),
+    ...countAndRecord(caller, creations),
+    ...linked.flatMap(({ id, tenant, type, draft, checks }) => [
+      ...checks.guards,
+      ...checks.skipped.map((statement) => mapped(statement, (ids) => skipped.get(id)?.push(...ids))),
+      ...(draft.links
+        ? changeLinks({ organization: tenant.id, type, id }, caller.origin, { ...draft.links, replace: false })
+        : []),
+    ]),
+    // Membership moves the version at both its ends, so with any of it the versions must be read again.
+    ...(linked.length > 0 ? creations : []).map(({ type, id }) =>
+      mapped(selectStored(caller, type, id, withLinks), (stored) => stored && found.set(id, stored.resource)),
+    ),
+  ]);
+  return creations.flatMap(({ id, draft }) => {
+    const resource = found.get(id);
+    return resource ? [{ resource, dropped: [...(draft.dropped ?? [])], skipped: skipped.get(id) ?? [] }] : [];
+  });
+}
+
+function insertRows(creations: Creation[], found: Map<string, Resource>): Statement[] {
+  const now = Date.now();
+  const byId = new Map(creations.map((creation) => [creation.id, creation]));
+  const rows = creations.map(({ id, tenant, type, document, passwordHash }) => {
+    const { display, nameKey, search } = derivedColumns(type, document);
+    return [id, tenant.id, type, display, nameKey, passwordHash, document, search];
+  });
+  const remember = ({ id, seq }: { id: string; seq: number }): void => {
+    const creation = byId.get(id);
+    if (!creation) return;
+    const { tenant, type, document } = creation;
+    const meta = { created: now, lastModified: now, version: 1, revision: 1 };
+    found.set(id, { seq, id, organization: tenant.id, type, ...meta, document, links: [] });
+  };
+  return jsonChunks(rows).map((chunk) => {
+    const insert = command<{ id: string; seq: number }>(sql`
+      insert into ${resources} (id, organization, type, display, name_key, password_hash, document, search,
+        created_at, updated_at, version, revision, link_count)
+      select value ->> 0, value ->> 1, value ->> 2, value ->> 3, value ->> 4, value ->> 5, value -> 6, value -> 7,
+        ${now}, ${now}, 1, 1, 0
+      from json_each(${chunk}) returning id, seq`);
+    return mapped(insert, (inserted) => inserted.forEach(remember));
+  });
+}
+
+function countAndRecord(caller: Caller, creations: Creation[]): Statement[] {
+  return [...Map.groupBy(creations, ({ tenant }) => tenant)].flatMap(([tenant, own]) => [
+    ...[...Map.groupBy(own, ({ type }) => type)].map(([type, list]) => adjustCounter(tenant.id, type, list.length)),
+    ...record(
+      tenant.id,
+      caller.origin,
+      own.map(({ id, type, document }) => resourceEvent(typeIn(tenant, type), id, "created", document)),
+    ),
+  ]);
+}
+
+/** What no two live resources may share. */
+export function claimOf({
+  tenant,
+  type,
+  document,
+}: Pick<Creation, "tenant" | "type" | "document">): [string, string, string] {
+  return [tenant.id, type, nameKeyOf(type, document)];
+}
+
+/** Which of the claims are held already, each as JSON. */
+export async function takenClaims(caller: Caller, claims: ReturnType<typeof claimOf>[]): Promise<Set<string>> {
+  const statements = jsonChunks(claims).map((chunk) =>
+    query<{ claim: string }>(sql`
+      select e.value as claim from json_each(${chunk}) e where exists (
+        select 1 from ${resources} indexed by resources_by_name
+        where organization = e.value ->> 0 and type = e.value ->> 1 and name_key = e.value ->> 2 and deleted_at is null)`),
+  );
+  return new Set((await caller.db.batch(statements)).flat().map((row) => row.claim));
+}

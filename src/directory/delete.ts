@@ -1,0 +1,37 @@
+import { sql } from "drizzle-orm";
+import type { ResourceTypeName } from "../scim/schemas/attribute.ts";
+import { record } from "../storage/events.ts";
+import { command, guard } from "../storage/statements.ts";
+import { resources } from "../storage/tables.ts";
+import { type Caller, tenantOf, typeIn } from "./caller.ts";
+import { resourceEvent } from "./events.ts";
+import { changeLookups } from "./lookups.ts";
+import { shelveLinks } from "./membership.ts";
+import { getResource, isUnchanged, requireVersion } from "./read.ts";
+import { untilUncontended } from "./retry.ts";
+import { adjustCounter } from "./rows.ts";
+
+/** The row stays, marked as deleted. The resource is then found nowhere, has left its groups, and its name is free. */
+export function deleteResource(
+  caller: Caller,
+  type: ResourceTypeName,
+  id: string,
+  ifVersion?: number[],
+): Promise<void> {
+  return untilUncontended(async () => {
+    const resource = await getResource(caller, type, id, { withLinks: false });
+    requireVersion(resource, ifVersion);
+    const { seq, organization, document } = resource;
+    const schema = typeIn(tenantOf(caller, organization), type);
+    await caller.db.batch([
+      guard(isUnchanged(resource, ifVersion !== undefined)),
+      ...shelveLinks(resource, caller.origin),
+      command(sql`
+        update ${resources} set deleted_at = ${Date.now()}, version = version + 1, revision = revision + 1
+        where seq = ${seq}`),
+      ...changeLookups([{ id, before: document }]),
+      adjustCounter(organization, type, -1),
+      ...record(organization, caller.origin, [resourceEvent(schema, id, "deleted", document)]),
+    ]);
+  });
+}

@@ -1,0 +1,82 @@
+import { sql } from "drizzle-orm";
+import { noSuchOrganization } from "../access/organizations.ts";
+import { outdateAccessTo, selectTenants } from "../access/reach.ts";
+import type { Admin } from "../access/services.ts";
+import type { Extension } from "../scim/schemas/attribute.ts";
+import { STANDARD_CATALOG, schemasOf } from "../scim/schemas/catalog.ts";
+import type { Database } from "../storage/database.ts";
+import { record } from "../storage/events.ts";
+import { command, type Statement } from "../storage/statements.ts";
+import { extensionSchemas } from "../storage/tables.ts";
+import { DirectoryError, notFound } from "./errors.ts";
+
+/** Every cached token carries its organization's schemas, so they are bounded. */
+const MAX_SCHEMAS = 20;
+const MAX_SCHEMA_BYTES = 64 * 1024;
+
+const sameUrn = (a: string, b: string): boolean => a.toLowerCase() === b.toLowerCase();
+
+export async function listExtensions(db: Database, organization: string): Promise<Extension[]> {
+  const [tenant] = await db.run(selectTenants(sql`o.id = ${organization}`));
+  if (!tenant) throw noSuchOrganization(organization);
+  return tenant.schemas as Extension[];
+}
+
+export async function getExtension(db: Database, organization: string, urn: string): Promise<Extension> {
+  const found = (await listExtensions(db, organization)).find(({ id }) => sameUrn(id, urn));
+  if (!found) throw notFound("Schema", urn);
+  return found;
+}
+
+function change(
+  admin: Admin,
+  organization: string,
+  type: string,
+  extension: Extension,
+  write: Statement,
+): Promise<unknown> {
+  return admin.db.batch([
+    write,
+    outdateAccessTo(organization),
+    ...record(organization, admin.origin, [
+      { type, resourceType: "Schema", resourceId: extension.id, data: { schema: extension } },
+    ]),
+  ]);
+}
+
+/** Declares an extension, or replaces the one with its URN if `mayReplace`. Stored resources are left as they are. */
+export async function declareExtension(
+  admin: Admin,
+  organization: string,
+  extension: Extension,
+  mayReplace: boolean,
+): Promise<void> {
+  const declared = await listExtensions(admin.db, organization);
+  const existing = declared.find(({ id }) => sameUrn(id, extension.id));
+  const definition = JSON.stringify(extension);
+  const urnKey = extension.id.toLowerCase();
+  if (schemasOf(STANDARD_CATALOG).some(({ id }) => `${urnKey}:`.startsWith(`${id.toLowerCase()}:`))) {
+    throw new DirectoryError("invalid", '"id" is that of a built-in schema.');
+  }
+  if (existing && !mayReplace)
+    throw new DirectoryError("nameTaken", "The schema is already declared. Replace it with PUT.");
+  if (!existing && declared.length >= MAX_SCHEMAS) {
+    throw new DirectoryError("invalid", `An organization may declare at most ${MAX_SCHEMAS} schemas.`);
+  }
+  if (Buffer.byteLength(definition) > MAX_SCHEMA_BYTES)
+    throw new DirectoryError("tooLarge", "A schema may be at most 64 KiB.");
+  if (JSON.stringify(existing) === definition) return;
+  const write = command(sql`
+    insert into ${extensionSchemas} (organization, urn_key, definition) values (${organization}, ${urnKey}, ${definition})
+    on conflict do update set definition = excluded.definition`);
+  await change(admin, organization, existing ? "schema.updated" : "schema.created", extension, write);
+}
+
+/** Stored values stay, as those of an undeclared extension. */
+export async function withdrawExtension(admin: Admin, organization: string, urn: string): Promise<void> {
+  const extension = await getExtension(admin.db, organization, urn);
+  const write = command(
+    sql`delete from ${extensionSchemas} where organization = ${organization} and urn_key = ${urn.toLowerCase()}`,
+  );
+  await change(admin, organization, "schema.deleted", extension, write);
+}

@@ -1,0 +1,56 @@
+import { type SQL, sql } from "drizzle-orm";
+import { type Comparable, facetOf } from "../../scim/compare.ts";
+import type { Path } from "../../scim/path.ts";
+import type { ResourceTypeName } from "../../scim/schemas/attribute.ts";
+import { memberships, resources } from "../../storage/tables.ts";
+import { membershipEnds } from "../rows.ts";
+import { dotted, isLinkPath, linkFields, rowFields } from "./fields.ts";
+import { columnIndexes } from "./probes.ts";
+
+/** The place of one resource in an order. `key` is null for a missing value, and absent when too long to carry. */
+export interface Position {
+  seq: number;
+  key?: Comparable | null;
+}
+
+export interface Ordering {
+  /** What the row `r` is sorted by, ahead of `seq`. Absent for creation order. */
+  key?: SQL;
+  /** The index to walk. */
+  index: string;
+}
+
+/** A blob sorts after every number and text, which is where RFC 7644 §3.4.2.3 wants missing values. */
+export const MISSING: SQL = sql`x''`;
+
+/** `sortBy` is null when this type lacks the attribute, and undefined for creation order. */
+export function ordering(type: ResourceTypeName, sortBy: Path | null | undefined, baseUrl: string): Ordering {
+  const index = "resources_in_order";
+  if (sortBy === undefined) return { index };
+  const leaf = sortBy?.at(-1);
+  if (!sortBy || !leaf) return { key: sql`coalesce(null, ${MISSING})`, index };
+  const own = columnIndexes(type).get(dotted(sortBy));
+  if (own) return { key: sql.raw(`r.${own.column}`), index: own.index };
+
+  const facet = facetOf(leaf);
+  if (isLinkPath(type, sortBy)) {
+    const { near, far } = membershipEnds(type);
+    const first = sql`
+      select ${linkFields(type, baseUrl).value(sortBy.slice(1), facet)}
+      from ${memberships} m cross join ${resources} x on x.seq = ${far} where ${near} = r.seq order by ${far} limit 1`;
+    return { key: sql`coalesce((${first}), ${MISSING})`, index };
+  }
+  const fields = rowFields(type, baseUrl);
+  const facets = leaf.type === "undeclared" ? (["number", "boolean", "folded"] as const) : [facet];
+  const values = facets.map((each) => fields.value(sortBy, each));
+  return { key: sql`coalesce(${sql.join([...values, MISSING], sql`, `)})`, index };
+}
+
+/** The condition that the row `r` comes after a position. */
+export function isAfter({ key }: Ordering, position: Position, isDescending: boolean): SQL {
+  const beyond = sql.raw(isDescending ? "<" : ">");
+  if (!key) return sql`r.seq ${beyond} ${position.seq}`;
+  const stored = sql`(select ${key} from ${resources} r where r.seq = ${position.seq})`;
+  const last = position.key === undefined ? stored : position.key === null ? MISSING : sql`${position.key}`;
+  return sql`(${key}, r.seq) ${beyond} (${last}, ${position.seq})`;
+}

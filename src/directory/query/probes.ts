@@ -1,0 +1,154 @@
+import { type SQL, sql } from "drizzle-orm";
+import { type Comparison, conjuncts, type Filter } from "../../scim/filter/tree.ts";
+import type { Path } from "../../scim/path.ts";
+import type { ResourceTypeName } from "../../scim/schemas/attribute.ts";
+import { LINK_ATTRIBUTE, NAME_ATTRIBUTE } from "../../scim/schemas/catalog.ts";
+import { lookups, memberships, resources } from "../../storage/tables.ts";
+import { type Caller, inReach } from "../caller.ts";
+import { LOOKED_UP } from "../lookups.ts";
+import { membershipEnds } from "../rows.ts";
+import { dotted } from "./fields.ts";
+import type { Operands } from "./operands.ts";
+import { COMPARATORS } from "./predicate.ts";
+
+// D1 keeps no statistics by itself, and SQLite's guesses without them can scan a tenant. So the index is chosen here.
+
+interface Index {
+  column: SQL;
+  /** Selects the `seq` of the resources whose column meets the condition. */
+  select(condition: SQL): SQL;
+  /** Lower is likely to find fewer. */
+  rank: number;
+  hasRanges: boolean;
+}
+
+/** A search of one index: for any of some values, or for a range. */
+type Probe = { index: Index } & ({ values: Comparison["operand"][] } | { bounds: Comparison[] });
+
+/** D1 allows a UNION five terms. */
+const MAX_PROBES = 5;
+const RANGE_RANK = 100;
+
+/** The index on each of the columns that can be searched and sorted on. */
+export function columnIndexes(type: ResourceTypeName): Map<string, { column: string; index: string }> {
+  return new Map([
+    [NAME_ATTRIBUTE[type], { column: "name_key", index: "resources_by_name" }],
+    ["meta.created", { column: "created_at", index: "resources_by_created" }],
+    ["meta.lastModified", { column: "updated_at", index: "resources_by_updated" }],
+  ]);
+}
+
+function indexAt(path: string, caller: Caller, type: ResourceTypeName): Index | undefined {
+  if (path === "id") {
+    const select = (condition: SQL): SQL => sql`select seq from ${resources} where ${condition}`;
+    return { column: sql`id`, select, rank: 0, hasRanges: false };
+  }
+  const own = columnIndexes(type).get(path);
+  if (own) {
+    const select = (condition: SQL): SQL => sql`
+      select seq from ${resources} indexed by ${sql.raw(own.index)}
+      where ${inReach(caller, sql`organization`)} and type = ${type} and deleted_at is null and ${condition}`;
+    return { column: sql.raw(own.column), select, rank: path.startsWith("meta") ? 20 : 1, hasRanges: true };
+  }
+  const place = LOOKED_UP.findIndex((entry) => entry.path.join(".") === path);
+  if (place !== -1) {
+    const select = (condition: SQL): SQL => sql`
+      select resource_seq from ${lookups}
+      where ${inReach(caller, sql`organization`)} and attribute = ${LOOKED_UP[place]?.key} and ${condition}`;
+    return { column: sql`value`, select, rank: 2 + place, hasRanges: true };
+  }
+  if (path !== `${LINK_ATTRIBUTE[type]}.value`) return undefined;
+  const { near, far } = membershipEnds(type);
+  const select = (condition: SQL): SQL => sql`
+    select ${near} from ${resources} x indexed by resources_by_id cross join ${memberships} m on ${far} = x.seq
+    where ${inReach(caller, sql`x.organization`)} and ${condition}`;
+  return { column: sql`x.id`, select, rank: 10, hasRanges: false };
+}
+
+/** Selects, from indexes, a set of `seq` that holds every match. Undefined when it takes a scan to find them. */
+export function candidates(
+  filter: Filter,
+  caller: Caller,
+  type: ResourceTypeName,
+  operands: Operands,
+): SQL | undefined {
+  const indexes = new Map<string, Index | undefined>();
+  const lookUp = (path: Path): Index | undefined => {
+    const name = dotted(path);
+    if (!indexes.has(name)) indexes.set(name, indexAt(name, caller, type));
+    return indexes.get(name);
+  };
+  const probes = plan(filter, [], lookUp);
+  if (!probes) return undefined;
+  if (probes.length === 0) return sql`select null where 0`;
+  const selects = probes.map((probe) => probe.index.select(conditionOf(probe, operands)));
+  return sql.join(selects, sql` union all `);
+}
+
+/** Probes whose results, taken together, hold every match. */
+function plan(filter: Filter, above: Path, lookUp: (path: Path) => Index | undefined): Probe[] | undefined {
+  switch (filter.kind) {
+    case "some":
+      return plan(filter.where, [...above, ...filter.path], lookUp);
+    case "compare": {
+      const index = lookUp([...above, ...filter.path]);
+      if (index && filter.operator === "eq") return [{ index, values: [filter.operand] }];
+      return index?.hasRanges && isBound(filter) ? [{ index, bounds: [filter] }] : undefined;
+    }
+    case "or": {
+      const plans = filter.terms.map((term) => plan(term, above, lookUp));
+      return plans.every((each) => each !== undefined) ? united(plans.flat()) : undefined;
+    }
+    case "and": {
+      const terms = conjuncts(filter);
+      const plans = terms.map((term) => plan(term, above, lookUp)).filter((each) => each !== undefined);
+      const [best] = plans.sort((a, b) => costOf(a) - costOf(b));
+      const [only] = best ?? [];
+      if (best?.length !== 1 || !only || !("bounds" in only)) return best;
+      // Bounds at this level are about the same value, so the range can be closed with the others on its column.
+      const bounds = terms.filter(
+        (term): term is Comparison =>
+          term.kind === "compare" && isBound(term) && lookUp([...above, ...term.path]) === only.index,
+      );
+      return bounds.length > 0 ? [{ index: only.index, bounds: bounds.slice(0, 4) }] : best;
+    }
+    default:
+      return undefined;
+  }
+}
+
+function isBound({ operator }: Comparison): boolean {
+  return operator === "sw" || (operator !== "eq" && operator in COMPARATORS);
+}
+
+function costOf(probes: Probe[]): number {
+  return probes.reduce((sum, probe) => sum + probe.index.rank + ("bounds" in probe ? RANGE_RANK : 0), 0);
+}
+
+/** Joins the probes for values of one index, so that a long `or` of names is still one search. */
+function united(probes: Probe[]): Probe[] | undefined {
+  const exact = Map.groupBy(
+    probes.filter((probe) => "values" in probe),
+    (probe) => probe.index,
+  );
+  const all = [
+    ...[...exact].map(([index, list]) => ({ index, values: list.flatMap((probe) => probe.values) })),
+    ...probes.filter((probe) => "bounds" in probe),
+  ];
+  return all.length <= MAX_PROBES ? all : undefined;
+}
+
+function conditionOf(probe: Probe, operands: Operands): SQL {
+  const { column } = probe.index;
+  if ("values" in probe) {
+    const values = probe.values.map((value) => operands.bind(value));
+    return sql`${column} in (${sql.join(values, sql`, `)})`;
+  }
+  const conditions = probe.bounds.map(({ operator, operand }) => {
+    const bound = operands.bind(operand);
+    // No UTF-8 text holds the byte FF, so this is past everything that starts with the prefix.
+    if (operator === "sw") return sql`${column} >= ${bound} and ${column} < ${bound} || cast(x'ff' as text)`;
+    return sql`${column} ${sql.raw(COMPARATORS[operator as keyof typeof COMPARATORS])} ${bound}`;
+  });
+  return sql.join(conditions, sql` and `);
+}

@@ -1,0 +1,68 @@
+import { type SQL, sql } from "drizzle-orm";
+import type { ResourceTypeName } from "../scim/schemas/attribute.ts";
+import { mapped, query, type Statement } from "../storage/statements.ts";
+import { resources } from "../storage/tables.ts";
+import { type Caller, inReach } from "./caller.ts";
+import { DirectoryError, notFound } from "./errors.ts";
+import type { Resource } from "./resource.ts";
+import { assemble, type ResourceRow, selectResources } from "./rows.ts";
+
+export interface Stored {
+  resource: Resource;
+  passwordHash: string | null;
+}
+
+export function selectStored(
+  caller: Caller,
+  type: ResourceTypeName,
+  id: string,
+  withLinks: boolean,
+): Statement<Stored | undefined> {
+  const linked = withLinks ? [type] : [];
+  const rows = query<ResourceRow>(sql`
+    with picked as not materialized (
+      select r.seq, r.type from ${resources} r indexed by resources_by_id
+      where r.id = ${id} and r.type = ${type} and r.deleted_at is null and ${inReach(caller)})
+    ${selectResources(linked, sql`, r.password_hash`)}`);
+  return mapped(rows, (found) => {
+    const [first] = assemble<[string | null]>(found, linked);
+    return first && { resource: first.resource, passwordHash: first.extra[0] };
+  });
+}
+
+export async function getStored(
+  caller: Caller,
+  type: ResourceTypeName,
+  id: string,
+  withLinks: boolean,
+): Promise<Stored> {
+  const stored = await caller.db.run(selectStored(caller, type, id.slice(0, 200), withLinks));
+  if (!stored) throw notFound(type, id);
+  return stored;
+}
+
+export async function getResource(
+  caller: Caller,
+  type: ResourceTypeName,
+  id: string,
+  { withLinks }: { withLinks: boolean },
+): Promise<Resource> {
+  return (await getStored(caller, type, id, withLinks)).resource;
+}
+
+/** Refuses a resource whose version is not one of those that the client has seen. */
+export function requireVersion(resource: Resource, versions: number[] | undefined): void {
+  if (versions && !versions.includes(resource.version)) {
+    throw new DirectoryError(
+      "versionMismatch",
+      `The ${resource.type.toLowerCase()} has changed since that version. Read it again.`,
+    );
+  }
+}
+
+/** The condition that a resource's document is as it was read; and, if `exactly`, its membership too. */
+export function isUnchanged({ seq, revision, version }: Resource, exactly: boolean): SQL {
+  return sql`exists (
+    select 1 from ${resources} where seq = ${seq} and deleted_at is null and revision = ${revision}
+    ${exactly ? sql`and version = ${version}` : sql``})`;
+}

@@ -1,0 +1,75 @@
+import type { JsonObject } from "../scim/json.ts";
+import type { ResourceTypeName } from "../scim/schemas/attribute.ts";
+import { LINK_ATTRIBUTE } from "../scim/schemas/catalog.ts";
+import { GROUP_URN } from "../scim/schemas/group.ts";
+import { USER_URN } from "../scim/schemas/user.ts";
+
+/** A member of a group, or a group of a user. */
+export interface Link {
+  id: string;
+  type: ResourceTypeName;
+  display: string;
+}
+
+/** A user or a group. */
+export interface Resource {
+  /** Its place in creation order. Internal: it counts across organizations. */
+  seq: number;
+  id: string;
+  organization: string;
+  type: ResourceTypeName;
+  created: number;
+  lastModified: number;
+  version: number;
+  revision: number;
+  document: JsonObject;
+  /** Absent when they were not asked for. */
+  links?: Link[];
+}
+
+const ID = /^[\da-f-]{36}$/;
+
+/** Whether the text has the form of our ids. Anything else need not be looked up. */
+export function couldBeId(text: string): boolean {
+  return ID.test(text);
+}
+
+export function locationOf(baseUrl: string, { type, id }: Pick<Link, "type" | "id">): string {
+  return `${baseUrl}/${type}s/${id}`;
+}
+
+export function etagOf({ version }: Pick<Resource, "version">): string {
+  return `W/"${version}"`;
+}
+
+export function schemasIn(type: ResourceTypeName, document: JsonObject): string[] {
+  return [type === "User" ? USER_URN : GROUP_URN, ...Object.keys(document).filter((key) => key.includes(":"))];
+}
+
+export function representLinks({ type, links = [] }: Resource, baseUrl: string): JsonObject[] {
+  return links.map((link) => ({
+    value: link.id,
+    $ref: locationOf(baseUrl, link),
+    display: link.display,
+    type: type === "User" ? "direct" : link.type,
+  }));
+}
+
+/** The resource as RFC 7643 shapes it, before any projection. Filters are evaluated against this. */
+export function represent(resource: Resource, baseUrl: string): JsonObject {
+  const { id, type, document, links } = resource;
+  const showsLinks = links && (type === "Group" || links.length > 0);
+  return {
+    schemas: schemasIn(type, document),
+    id,
+    ...document,
+    ...(showsLinks && { [LINK_ATTRIBUTE[type]]: representLinks(resource, baseUrl) }),
+    meta: {
+      resourceType: type,
+      created: new Date(resource.created).toISOString(),
+      lastModified: new Date(resource.lastModified).toISOString(),
+      location: locationOf(baseUrl, resource),
+      version: etagOf(resource),
+    },
+  };
+}

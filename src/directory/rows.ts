@@ -1,0 +1,124 @@
+import { type SQL, sql } from "drizzle-orm";
+import { fold } from "../scim/compare.ts";
+import { type JsonObject, textAt } from "../scim/json.ts";
+import type { ResourceTypeName } from "../scim/schemas/attribute.ts";
+import { NAME_ATTRIBUTE } from "../scim/schemas/catalog.ts";
+import { command, type Statement } from "../storage/statements.ts";
+import { counters, memberships, resources } from "../storage/tables.ts";
+import { DirectoryError } from "./errors.ts";
+import { type Link, type Resource, schemasIn } from "./resource.ts";
+import { searchDocument } from "./search-document.ts";
+
+/** Short enough that a chunk of links stays within the 2 MB that D1 allows a value. */
+const MAX_DISPLAY = 256;
+
+export function nameKeyOf(type: ResourceTypeName, document: JsonObject): string {
+  return fold(textAt(document, NAME_ATTRIBUTE[type]) ?? "");
+}
+
+export function nameTaken(type: ResourceTypeName): DirectoryError {
+  return new DirectoryError(
+    "nameTaken",
+    `Another ${type.toLowerCase()} already has this "${NAME_ATTRIBUTE[type]}".`,
+    type,
+  );
+}
+
+/** The columns that follow from a document. */
+export function derivedColumns(
+  type: ResourceTypeName,
+  document: JsonObject,
+): { nameKey: string; display: string; search: JsonObject } {
+  const display = textAt(document, "displayName") ?? textAt(document, "userName") ?? "";
+  return {
+    nameKey: nameKeyOf(type, document),
+    display: display.slice(0, MAX_DISPLAY).replace(/[\ud800-\udbff]$/, ""),
+    search: searchDocument({ ...document, schemas: schemasIn(type, document) }),
+  };
+}
+
+export function adjustCounter(organization: string, type: ResourceTypeName, by: number): Statement {
+  return command(sql`
+    insert into ${counters} (organization, type, value) values (${organization}, ${type}, ${by})
+    on conflict do update set value = value + excluded.value`);
+}
+
+/** The columns of the membership `m` that hold a resource of this type, and what it links to. */
+export function membershipEnds(type: ResourceTypeName): { near: SQL; far: SQL } {
+  const [group, member] = [sql`m.group_seq`, sql`m.member_seq`];
+  return type === "Group" ? { near: group, far: member } : { near: member, far: group };
+}
+
+/** One row of `selectResources`: a resource, or else a chunk of its links. */
+export interface ResourceRow {
+  seq: number;
+  head: string | null;
+  body: string;
+}
+
+type Head = [
+  id: string,
+  organization: string,
+  type: ResourceTypeName,
+  created: number,
+  updated: number,
+  version: number,
+  revision: number,
+];
+
+/**
+ * Selects the resources whose `seq` is in the table `picked`, and the links of those of the types in `withLinks`.
+ * Links come in chunks of at most 1,024, since D1 allows a value 2 MB. `extra` is added to each resource's head.
+ */
+export function selectResources(withLinks: ResourceTypeName[], extra: SQL = sql``): SQL {
+  const heads = sql`
+    select r.seq, r.document as body,
+      json_array(r.id, r.organization, r.type, r.created_at, r.updated_at, r.version, r.revision ${extra}) as head
+    from picked cross join ${resources} r on r.seq = picked.seq`;
+  const chunks = withLinks.map((type) => {
+    const { near, far } = membershipEnds(type);
+    return sql`
+      union all
+      select picked.seq, json_group_array(json_array(x.seq, x.id, x.type, x.display)), null
+      from picked cross join ${memberships} m on ${near} = picked.seq
+        cross join ${resources} x on x.seq = ${far}
+      where picked.type = ${type} group by picked.seq, x.seq >> 10`;
+  });
+  return sql.join([heads, ...chunks]);
+}
+
+/** Puts the rows of `selectResources` together again. */
+export function assemble<Extra extends unknown[]>(
+  rows: ResourceRow[],
+  withLinks: ResourceTypeName[],
+): { resource: Resource; extra: Extra }[] {
+  const chunks = Map.groupBy(
+    rows.filter((row) => row.head === null),
+    (row) => row.seq,
+  );
+  return rows.flatMap(({ seq, head, body }) => {
+    if (head === null) return [];
+    const [id, organization, type, created, lastModified, version, revision, ...extra]: [...Head, ...Extra] =
+      JSON.parse(head);
+    const resource: Resource = {
+      seq,
+      id,
+      organization,
+      type,
+      created,
+      lastModified,
+      version,
+      revision,
+      document: JSON.parse(body),
+    };
+    if (withLinks.includes(type)) resource.links = parseLinks(chunks.get(seq) ?? []);
+    return [{ resource, extra: extra as Extra }];
+  });
+}
+
+function parseLinks(chunks: ResourceRow[]): Link[] {
+  return chunks.flatMap((chunk) => {
+    const links: [seq: number, id: string, type: ResourceTypeName, display: string][] = JSON.parse(chunk.body);
+    return links.sort(([a], [b]) => a - b).map(([, id, type, display]) => ({ id, type, display }));
+  });
+}

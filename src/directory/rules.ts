@@ -1,0 +1,78 @@
+import { domainOf, ownsDomain, passwordShortfalls } from "../access/policy.ts";
+import type { Tenant } from "../access/reach.ts";
+import { fold } from "../scim/compare.ts";
+import { asList, type Json, type JsonObject, textAt, valueAt } from "../scim/json.ts";
+import { LIMITS } from "../scim/limits.ts";
+import type { ResourceTypeName } from "../scim/schemas/attribute.ts";
+import type { Caller } from "./caller.ts";
+import { DirectoryError } from "./errors.ts";
+
+export function primaryEmail(user: Json): string | undefined {
+  const emails = asList(valueAt(user, "emails"));
+  return textAt(emails.find((email) => valueAt(email, "primary") === true) ?? emails[0], "value");
+}
+
+/** The address that says where a user belongs: the userName if it has an @, and else the primary email. */
+function addressOf(user: Json): { attribute: string; address: string } {
+  const userName = textAt(user, "userName") ?? "";
+  const email = userName.includes("@") ? undefined : primaryEmail(user);
+  return email ? { attribute: "emails", address: email } : { attribute: "userName", address: userName };
+}
+
+/** The organization that a new resource goes to. */
+export function homeOf(caller: Caller, type: ResourceTypeName, body: Json): Tenant {
+  const candidates =
+    caller.tenants.length === 1
+      ? caller.tenants
+      : caller.tenants.filter(({ policy }) => type === "User" && ownsDomain(policy, domainOf(addressOf(body).address)));
+  if (candidates.length === 1 && candidates[0]) return candidates[0];
+  const cause = type === "User" ? 'the domain of "userName" does not single one out' : "a group belongs to one";
+  throw new DirectoryError(
+    "invalid",
+    `The credential reaches several organizations, and ${cause}. Send the request to /orgs/{org}/scim/v2.`,
+  );
+}
+
+export function requireAllowedDomain({ policy }: Tenant, user: JsonObject): void {
+  const { attribute, address } = addressOf(user);
+  if (policy.emailDomains.length === 0 || ownsDomain(policy, domainOf(address))) return;
+  const allowed = policy.emailDomains.slice(0, 10).join(", ") + (policy.emailDomains.length > 10 ? ", …" : "");
+  throw new DirectoryError(
+    "domainNotAllowed",
+    `"${attribute}" must be an email address in an allowed domain: ${allowed}.`,
+  );
+}
+
+export function requireStrongPassword({ policy }: Tenant, password: string): void {
+  const shortfalls = passwordShortfalls(policy.password, password);
+  if (shortfalls.length > 0) {
+    throw new DirectoryError("weakPassword", `"password" does not meet the policy: it needs ${shortfalls.join(", ")}.`);
+  }
+}
+
+/** `active` is not counted, so that a resource at the limit can still be deactivated. */
+function sizeOf(document: JsonObject): number {
+  return Buffer.byteLength(JSON.stringify({ ...document, active: undefined }));
+}
+
+/**
+ * Holds a document to its organization's rules, in every wire format, and returns what is to be stored. Only what
+ * a write changes is judged: a policy made stricter later must never stand in the way of a deactivation.
+ */
+export function admit(
+  tenant: Tenant,
+  type: ResourceTypeName,
+  before: JsonObject | undefined,
+  after: JsonObject,
+): JsonObject {
+  if (sizeOf(after) > LIMITS.resourceBytes) {
+    throw new DirectoryError(
+      "tooLarge",
+      `A resource may be at most 256 KiB (${LIMITS.resourceBytes} bytes), not counting members.`,
+    );
+  }
+  if (type === "Group") return after;
+  if (!before || fold(addressOf(before).address) !== fold(addressOf(after).address))
+    requireAllowedDomain(tenant, after);
+  return after;
+}

@@ -1,0 +1,137 @@
+import { sql } from "drizzle-orm";
+import { hashPassword, verifyPassword } from "../access/passwords.ts";
+import type { Tenant } from "../access/reach.ts";
+import type { Draft } from "../scim/edit/draft.ts";
+import { type Current, LinksNeeded } from "../scim/edit/editor.ts";
+import { type JsonObject, sameJson } from "../scim/json.ts";
+import type { ResourceTypeName } from "../scim/schemas/attribute.ts";
+import type { ResourceType } from "../scim/schemas/catalog.ts";
+import { isFault } from "../storage/errors.ts";
+import { record } from "../storage/events.ts";
+import { command, guard, mapped, type Statement } from "../storage/statements.ts";
+import { resources } from "../storage/tables.ts";
+import { type Caller, tenantOf, typeIn } from "./caller.ts";
+import type { Written } from "./create.ts";
+import { notFound } from "./errors.ts";
+import { updateEvent } from "./events.ts";
+import { type LinkRules, linkChecks } from "./link-checks.ts";
+import { changeLookups } from "./lookups.ts";
+import { changeLinks } from "./membership.ts";
+import { getResource, getStored, isUnchanged, requireVersion, type Stored, selectStored } from "./read.ts";
+import { representLinks } from "./resource.ts";
+import { untilUncontended } from "./retry.ts";
+import { derivedColumns, nameTaken } from "./rows.ts";
+import { admit, requireStrongPassword } from "./rules.ts";
+
+/** Says what a resource should become. It is called again, with the newer resource, if another write comes first. */
+export type Edit = (type: ResourceType, current: Current, tenant: Tenant) => Draft;
+
+export interface UpdateOptions extends LinkRules {
+  /** Whether the result should have its members or groups. */
+  withLinks: boolean;
+  /** If given, the resource must be at one of these versions. */
+  ifVersion?: number[];
+}
+
+export function updateResource(
+  caller: Caller,
+  type: ResourceTypeName,
+  id: string,
+  edit: Edit,
+  options: UpdateOptions,
+): Promise<Written> {
+  const hashFor = passwordHasher();
+  return untilUncontended(async () => {
+    const { stored, draft } = await readAndEdit(caller, type, id, edit, options);
+    const { resource } = stored;
+    const tenant = tenantOf(caller, resource.organization);
+    const passwordHash = await hashFor(tenant, draft.password, stored.passwordHash);
+    const document = admit(tenant, type, resource.document, draft.document);
+
+    const checks = linkChecks(resource, draft.links, options);
+    const isRewritten = passwordHash !== stored.passwordHash || !sameJson(document, resource.document);
+    const changes = [
+      ...(isRewritten ? rewrite(caller, stored, document, passwordHash) : []),
+      ...(draft.links ? changeLinks(resource, caller.origin, draft.links) : []),
+    ];
+    const [dropped, skipped] = [[...(draft.dropped ?? [])], [...checks.malformed]];
+    if (changes.length === 0) {
+      const isEnough = resource.links || !options.withLinks;
+      return { resource: isEnough ? resource : await getResource(caller, type, id, options), dropped, skipped };
+    }
+
+    try {
+      const results = await caller.db.batch([
+        guard(isUnchanged(resource, options.ifVersion !== undefined)),
+        ...checks.guards,
+        ...checks.skipped.map((statement) => mapped(statement, (ids) => skipped.push(...ids))),
+        ...changes,
+        selectStored(caller, type, id, options.withLinks),
+      ]);
+      const after = results.at(-1) as Stored | undefined;
+      if (!after) throw notFound(type, id);
+      return { resource: after.resource, dropped, skipped };
+    } catch (error) {
+      if (isFault(error, "changed")) await checks.explain(caller.db);
+      throw isFault(error, "duplicate") ? nameTaken(type) : error;
+    }
+  });
+}
+
+/** A group's members are read only for an edit that turns out to need them. */
+async function readAndEdit(
+  caller: Caller,
+  type: ResourceTypeName,
+  id: string,
+  edit: Edit,
+  options: UpdateOptions,
+  withLinks = type === "User",
+): Promise<{ stored: Stored; draft: Draft }> {
+  const stored = await getStored(caller, type, id, withLinks);
+  const { resource } = stored;
+  requireVersion(resource, options.ifVersion);
+  const tenant = tenantOf(caller, resource.organization);
+  const links = resource.links && representLinks(resource, caller.baseUrl);
+  try {
+    return { stored, draft: edit(typeIn(tenant, type), { id, document: resource.document, links }, tenant) };
+  } catch (error) {
+    if (withLinks || !(error instanceof LinksNeeded)) throw error;
+    return readAndEdit(caller, type, id, edit, options, true);
+  }
+}
+
+type Hasher = (tenant: Tenant, password: Draft["password"], storedHash: string | null) => Promise<string | null>;
+
+/** Gives the hash to store. A password that is sent again keeps its hash, and a retry repeats no slow work. */
+function passwordHasher(): Hasher {
+  const outcomes = new Map<string | null, string>();
+  return async (tenant, password, storedHash) => {
+    if (password === undefined) return storedHash;
+    if (password === null) return null;
+    let hash = outcomes.get(storedHash);
+    if (!hash && storedHash && (await verifyPassword(password, storedHash))) hash = storedHash;
+    if (!hash) {
+      requireStrongPassword(tenant, password);
+      hash = await hashPassword(password);
+    }
+    outcomes.set(storedHash, hash);
+    return hash;
+  };
+}
+
+function rewrite(caller: Caller, stored: Stored, document: JsonObject, passwordHash: string | null): Statement[] {
+  const { seq, id, organization, type, document: before } = stored.resource;
+  const { display, nameKey, search } = derivedColumns(type, document);
+  const schema = typeIn(tenantOf(caller, organization), type);
+  return [
+    command(sql`
+      update ${resources} set display = ${display}, name_key = ${nameKey}, password_hash = ${passwordHash},
+        document = ${JSON.stringify(document)}, search = ${JSON.stringify(search)},
+        version = version + 1, revision = revision + 1, updated_at = max(updated_at, ${Date.now()})
+      where seq = ${seq}`),
+    ...changeLookups([{ id, before, after: document }]),
+    ...record(organization, caller.origin, [
+      updateEvent(schema, id, before, document, passwordHash !== stored.passwordHash),
+    ]),
+  ];
+}

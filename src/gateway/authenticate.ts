@@ -1,0 +1,37 @@
+import { type Access, authorize } from "../access/access.ts";
+import { withBearer } from "../access/bearer.ts";
+import type { Permission } from "../access/scopes.ts";
+import type { Caller } from "../directory/caller.ts";
+import { credentialsOf } from "../http/headers.ts";
+import type { Database } from "../storage/database.ts";
+import type { Context, Handler } from "./router.ts";
+
+/** A route that has been given its caller. It may be run twice: see `withAccess`. */
+export type CallerHandler = (c: Context, caller: Caller) => Response | Promise<Response>;
+
+export interface Entrance {
+  /** The wire format, as events name it. */
+  format: string;
+  /** The path in front of `/Users` and `/Groups`. */
+  basePath(c: Context): string;
+  /** Authorization schemes that mean the same as Bearer. */
+  schemes?: string[];
+}
+
+/** Checks the scope, and the organization if the path names one as `:org`. */
+export function callerOf(c: Context, entrance: Entrance, access: Access, db: Database, permission: Permission): Caller {
+  const { id, kind, name } = access.credential;
+  const { notes, correlationId, baseUrl } = c.env;
+  notes.credential = id;
+  const tenants = authorize(access, permission, c.req.param("org"));
+  notes.organizations = tenants.map((tenant) => tenant.id);
+  const origin = { actor: { type: kind, id, name }, format: entrance.format, correlationId };
+  return { db, tenants, origin, baseUrl: baseUrl + entrance.basePath(c) };
+}
+
+export function bearer(entrance: Entrance, permission: Permission, handle: CallerHandler): Handler {
+  return (c) =>
+    withBearer(c.env.services, credentialsOf(c.req.raw, "Bearer", ...(entrance.schemes ?? [])), async (access, db) =>
+      handle(c, callerOf(c, entrance, access, db, permission)),
+    );
+}

@@ -1,0 +1,55 @@
+import * as z from "zod/mini";
+import { HttpError } from "../http/errors.ts";
+
+export interface Env {
+  DB: D1Database;
+  CACHE: KVNamespace;
+  MASTER_KEY?: string;
+  ADMIN_TOKEN?: string;
+  /** The address that clients use, when a proxy stands between them and the Worker. */
+  PUBLIC_URL?: string;
+}
+
+const secret = z.string("is not set").check(z.trim(), z.minLength(1, "is not set"));
+
+const CONFIG = z.object({
+  MASTER_KEY: secret,
+  ADMIN_TOKEN: secret,
+  PUBLIC_URL: z.optional(
+    z
+      .string()
+      .check(
+        z.refine(
+          (url) => url === "" || (/^https?:\/\/[^?#]+$/i.test(url) && URL.canParse(url)),
+          "is not an http or https URL",
+        ),
+      ),
+  ),
+});
+
+export interface Config {
+  masterKey: string;
+  adminToken: string;
+  publicUrl?: string;
+}
+
+const checked = new WeakMap<Env, Config>();
+
+/** There are no default secrets: without them, every request is refused. */
+export function configOf(env: Env): Config {
+  const known = checked.get(env);
+  if (known) return known;
+  const result = CONFIG.safeParse(env);
+  if (!result.success) {
+    const causes = result.error.issues.map(({ path, message }) => `${String(path[0])} ${message}`);
+    throw new HttpError(503, "notConfigured", `Gangway is not configured: ${causes.join(", and ")}.`);
+  }
+  const { MASTER_KEY: masterKey, ADMIN_TOKEN: adminToken, PUBLIC_URL } = result.data;
+  const config = {
+    masterKey,
+    adminToken,
+    publicUrl: PUBLIC_URL ? new URL(PUBLIC_URL).href.replace(/\/+$/, "") : undefined,
+  };
+  checked.set(env, config);
+  return config;
+}

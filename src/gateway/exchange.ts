@@ -1,0 +1,68 @@
+import type { Services } from "../access/services.ts";
+import { discardUnread } from "../http/body.ts";
+import { CORRELATION_HEADER, correlationIdOf } from "../http/headers.ts";
+import { type LogLine, log } from "../http/log.ts";
+import { Cache } from "../storage/cache.ts";
+import { Database } from "../storage/database.ts";
+import { type Config, configOf, type Env } from "./config.ts";
+
+/** One request, with what is needed to answer it. Routes have it as `c.env`. */
+export class Exchange {
+  readonly correlationId: string;
+  readonly url: URL;
+  readonly db: Database;
+  /** What the log line will say besides the method, the path and the status. */
+  readonly notes: Omit<LogLine, "correlationId"> = {};
+  readonly #env: Env;
+  readonly #context: ExecutionContext;
+
+  constructor(request: Request, env: Env, context: ExecutionContext) {
+    this.correlationId = correlationIdOf(request);
+    this.url = new URL(request.url);
+    this.db = new Database(env.DB);
+    this.#env = env;
+    this.#context = context;
+  }
+
+  get config(): Config {
+    return configOf(this.#env);
+  }
+
+  get services(): Services {
+    const cache = new Cache(this.#env.CACHE, (work) => this.#context.waitUntil(work));
+    return { db: this.db, cache, masterKey: this.config.masterKey };
+  }
+
+  /** The gateway's own URL as clients know it, with no slash at the end. */
+  get baseUrl(): string {
+    return this.config.publicUrl ?? this.url.origin;
+  }
+}
+
+/** Answers a request, then gives the reply its correlation id and writes the log line. */
+export async function serve(
+  request: Request,
+  env: Env,
+  context: ExecutionContext,
+  answer: (exchange: Exchange) => Response | Promise<Response>,
+): Promise<Response> {
+  const started = Date.now();
+  const exchange = new Exchange(request, env, context);
+  const response = await answer(exchange);
+  if (response.status >= 400) await discardUnread(request);
+  const { correlationId, url, db, notes } = exchange;
+  response.headers.set(CORRELATION_HEADER, correlationId);
+  response.headers.set("X-Content-Type-Options", "nosniff");
+  if (!response.headers.has("Cache-Control")) response.headers.set("Cache-Control", "no-store");
+  log({
+    correlationId,
+    method: request.method,
+    // A token pasted into a URL by mistake must not reach the log.
+    path: url.pathname.replace(/gw[a-z]_\w+|eyJ[\w.-]+/g, "…").slice(0, 200),
+    status: response.status,
+    milliseconds: Date.now() - started,
+    d1Calls: db.calls,
+    ...notes,
+  });
+  return response;
+}

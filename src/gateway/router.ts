@@ -1,0 +1,93 @@
+import { Hono, type Context as HonoContext } from "hono";
+import { HttpError } from "../http/errors.ts";
+import type { Exchange } from "./exchange.ts";
+import { type Failure, failureOf } from "./failure.ts";
+import { renderProblem } from "./problem.ts";
+
+export type App = Hono<{ Bindings: Exchange }>;
+export type Context = HonoContext<{ Bindings: Exchange }>;
+export type Handler = (c: Context) => Response | Promise<Response>;
+export type Method = "GET" | "POST" | "PUT" | "PATCH" | "DELETE" | "OPTIONS";
+
+/** Paths, in Hono's notation, with a handler for each of their methods. */
+export type Routes<Route = Handler> = Record<string, Partial<Record<Method, Route>>>;
+
+export interface Api {
+  /** What may stand in front of each path. */
+  bases: string[];
+  routes: Routes;
+  renderError(failure: Failure, c: Context): Response;
+  /** Wraps the 404 and the 405, so that a caller with a bad credential is told that first. */
+  refusing?(refuse: () => never): Handler;
+}
+
+const segmentsOf = (path: string): string[] => path.split("/").filter((segment) => segment !== "");
+
+/** Builds an app whose paths ignore case in their fixed parts, and doubled or trailing slashes. */
+export function api({ bases, routes, renderError, refusing = (refuse) => refuse }: Api): App {
+  const spellings = new Set<string>();
+  const canonical = (segment: string): string =>
+    spellings.has(segment.toLowerCase()) ? segment.toLowerCase() : segment;
+  const app: App = new Hono({
+    getPath: (_, options) =>
+      `/${segmentsOf(options?.env?.url.pathname ?? "")
+        .map(canonical)
+        .join("/")}`,
+  });
+
+  for (const base of bases) {
+    for (const [path, handlers] of Object.entries(routes)) {
+      const segments = segmentsOf(base + path).map((segment) =>
+        segment.startsWith(":") ? segment : segment.toLowerCase(),
+      );
+      for (const segment of segments) spellings.add(segment);
+      const allowed = Object.keys(handlers).join(", ");
+      const wrongMethod = refusing(() => {
+        throw new HttpError(405, "wrongMethod", `This path takes ${allowed}.`, { Allow: allowed });
+      });
+      app.all(`/${segments.join("/")}`, (c) =>
+        (handlers[c.req.method === "HEAD" ? "GET" : (c.req.method as Method)] ?? wrongMethod)(c),
+      );
+    }
+  }
+  app.notFound(
+    refusing(() => {
+      throw new HttpError(404, "unknownPath", "There is nothing at this path.");
+    }),
+  );
+  return app.onError((error, c) => renderError(failureOf(error, c.env), c));
+}
+
+/** Applies one wrapper, such as authentication, to every handler, so that none can be left without it. */
+export function each<From>(routes: Routes<From>, wrap: (route: From, method: Method, path: string) => Handler): Routes {
+  const wrapped = Object.entries(routes).map(([path, methods]) => [
+    path,
+    Object.fromEntries(Object.entries(methods).map(([method, route]) => [method, wrap(route, method as Method, path)])),
+  ]);
+  return Object.fromEntries(wrapped);
+}
+
+export function param(c: Context, name: string): string {
+  return c.req.param(name) ?? "";
+}
+
+interface Mount {
+  paths: string[];
+  load(): Promise<{ app: App }>;
+}
+
+/** Hands each request to the first mount that has its path. */
+export function mounts(table: Mount[]): App {
+  const root: App = new Hono({
+    getPath: (_, options) => `/${segmentsOf(options?.env?.url.pathname.toLowerCase() ?? "").join("/")}`,
+  });
+  for (const { paths, load } of table) {
+    let loaded: App | undefined;
+    const handler: Handler = async (c) => {
+      loaded ??= (await load()).app;
+      return loaded.fetch(c.req.raw, c.env);
+    };
+    for (const path of paths) root.all(`${path}/*`, handler);
+  }
+  return root.onError((error, c) => renderProblem(failureOf(error, c.env), c.env));
+}

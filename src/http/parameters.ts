@@ -1,0 +1,61 @@
+import { invalid } from "./errors.ts";
+import { readText } from "./text.ts";
+
+/** The parameters of a query string or a form. Names ignore case. */
+export class Parameters {
+  readonly #values = new Map<string, string[]>();
+
+  constructor(encoded: string) {
+    for (const pair of encoded.split("&")) {
+      const [name = "", ...value] = pair.split("=");
+      const key = decode(name, "A parameter's name").trim().toLowerCase();
+      if (key === "") continue;
+      const values = this.#values.get(key) ?? [];
+      values.push(decode(value.join("="), `The parameter ${JSON.stringify(key.slice(0, 40))}`));
+      this.#values.set(key, values);
+    }
+  }
+
+  /** Refuses to choose between different values of one name. */
+  get(name: string): string | undefined {
+    const values = this.all(name);
+    if (values.some((value) => value !== values[0])) throw invalid(`The parameter "${name}" is given more than once.`);
+    return values[0];
+  }
+
+  all(name: string): string[] {
+    return this.#values.get(name.toLowerCase()) ?? [];
+  }
+
+  /** Every name, in lower case. */
+  names(): string[] {
+    return [...this.#values.keys()];
+  }
+
+  /** The parameters as an object, for a schema to check. One with no value counts as not given (RFC 6749 §3.1). */
+  toObject(): Record<string, string | undefined> {
+    return Object.fromEntries(this.names().map((name) => [name, this.get(name) || undefined]));
+  }
+}
+
+/** Undoes form encoding. A `%` that starts no escape stands for itself, but bytes that are not UTF-8 are refused. */
+export function decode(text: string, subject: string): string {
+  try {
+    return text.replaceAll("+", " ").replace(/(?:%[\da-f]{2})+/gi, decodeURIComponent);
+  } catch {
+    throw invalid(`${subject} is not percent-encoded UTF-8.`);
+  }
+}
+
+const QUOTED_OR_STRAY = /(?:"|%22)[^&]*?(?<!\\|%5C)(?:"|%22)|\?(?=$|[?&]|\w+=)/gi;
+
+/** A client that appends its query to a URL which already has one leaves a stray `?`. Outside quotes it reads as `&`. */
+export function queryOf(request: Request): Parameters {
+  const start = request.url.indexOf("?");
+  const query = start === -1 ? "" : request.url.slice(start + 1);
+  return new Parameters(query.replace(QUOTED_OR_STRAY, (match) => (match === "?" ? "&" : match)));
+}
+
+export async function readForm(request: Request): Promise<Parameters> {
+  return new Parameters((await readText(request)).trim());
+}

@@ -1,0 +1,7 @@
+import { app } from "./app.ts";
+import type { Env } from "./gateway/config.ts";
+import { serve } from "./gateway/exchange.ts";
+
+export default {
+  fetch: (request, env, context) => serve(request, env, context, (exchange) => app.fetch(request, exchange)),
+} satisfies ExportedHandler<Env>;

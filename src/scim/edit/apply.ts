@@ -1,0 +1,215 @@
+import { quoted, ScimError } from "../errors.ts";
+import { matches } from "../filter/match.ts";
+import { countTerms } from "../filter/tree.ts";
+import { asList, isObject, type Json, type JsonObject, orUnassigned, sameJson, valueAt, withEntry } from "../json.ts";
+import { LIMITS } from "../limits.ts";
+import { type Path, resolveBelow } from "../path.ts";
+import { type Attribute, isReservedName, pathName, subAttribute, undeclared } from "../schemas/attribute.ts";
+import { appended, describedBy, resembles, withOnePrimary } from "./lists.ts";
+import { readScalar, wrongType } from "./scalar.ts";
+import { parseTarget, type Step, type Target, withoutFilter } from "./target.ts";
+
+export type Op = "add" | "replace" | "remove";
+
+/** What one request's operations share. */
+export interface Reading {
+  source: "body" | "patch";
+  /** The names of unknown attributes, which were left out. */
+  dropped: Set<string>;
+  comparisons: number;
+}
+
+/** One operation on its way down a path. */
+export interface Change {
+  op: Op;
+  value: Json | undefined;
+  reading: Reading;
+}
+
+/**
+ * Applies a change below `holder` and returns the new holder, leaving the old one untouched. POST and PUT bodies
+ * come through here as well as PATCH, so this is the one place where clients' values are checked and normalised.
+ */
+export function applyBelow(holder: Json | undefined, above: Path, target: Target, change: Change): JsonObject {
+  const object = isObject(holder) ? holder : {};
+  const [step, ...rest] = target;
+  if (!step) return object;
+  const { attribute } = step;
+  const path = [...above, attribute];
+  const current = valueAt(object, attribute.name);
+
+  let next: Json | undefined;
+  if (step.filter || (rest.length > 0 && (attribute.multiValued || Array.isArray(current)))) {
+    next = applyToValues(current, path, step, rest, change);
+  } else if (rest.length > 0) {
+    next = orUnassigned(applyBelow(current, path, rest, change));
+  } else {
+    next = assign(current, path, attribute, change);
+  }
+  const isFixed = attribute.mutability === "immutable" && change.reading.source === "patch" && current !== undefined;
+  if (isFixed && !sameJson(current, next)) throw immutable(path);
+  return withEntry(object, attribute.name, next);
+}
+
+export function immutable(path: Path): ScimError {
+  return new ScimError("mutability", `${quoted(pathName(path))} cannot be changed once it is set.`);
+}
+
+/** The new value of a whole attribute. */
+export function assign(current: Json | undefined, path: Path, attribute: Attribute, change: Change): Json | undefined {
+  const { op, value = null } = change;
+  const isList = attribute.multiValued || (attribute.type === "undeclared" && Array.isArray(current));
+  if (op === "remove" && (value === null || !isList)) return undefined;
+  if (attribute.type === "undeclared" && (op === "replace" || !isList)) return merge(current, path, attribute, change);
+  if (!isList) return merge(current, path, attribute, { ...change, value: unwrapped(attribute, value) });
+
+  const sent = readList(path, attribute, change);
+  if (op === "replace") return orUnassigned(withOnePrimary(attribute, sent, sent));
+  const values = asList(current);
+  spend(change.reading, values.length * (op === "add" ? 1 : sent.length));
+  if (op === "add") return orUnassigned(appended(attribute, values, sent));
+  return orUnassigned(values.filter((old) => !sent.some((sample) => resembles(attribute, old, sample))));
+}
+
+/** Entra wraps single values in a list, and older versions of it in `{ $ref, value }` too. */
+function unwrapped(attribute: Attribute, value: Json): Json {
+  const isWrapped = Array.isArray(value) && value.length <= 1 && (attribute.type === "complex" || isObject(value[0]));
+  if (!isWrapped) return value;
+  const [only = null] = value;
+  return attribute.type === "complex" ? only : (valueAt(only, "value") ?? value);
+}
+
+function readList(path: Path, list: Attribute, change: Change): Json[] {
+  const { value } = change;
+  if (list.type === "complex" && typeof value === "string" && value !== "" && !subAttribute(list, "$ref")) {
+    throw wrongType(path, "a list", value);
+  }
+  return asList(value)
+    .map((item) => merge(undefined, path, list, { ...change, op: "replace", value: item }))
+    .filter((item) => item !== undefined);
+}
+
+/** One value. Sub-attributes that a complex one leaves out stay as they are (RFC 7644 §3.5.2.1, §3.5.2.3). */
+function merge(current: Json | undefined, path: Path, attribute: Attribute, change: Change): Json | undefined {
+  const { value = null } = change;
+  const isExtension = attribute.name.includes(":");
+  if (attribute.type === "undeclared") {
+    if (isExtension && value !== null && !isObject(value)) throw wrongType(path, "an object", value);
+    if (!isObject(current) || !isObject(value)) return asSent(path, value, change.reading);
+  } else if (attribute.type !== "complex") {
+    return readScalar(path, attribute.type, value);
+  }
+  if (value === null || value === "") return undefined;
+  // Bare text stands for `value`, and names something else, so the old sub-attributes go.
+  if (typeof value === "string" && !isExtension && subAttribute(attribute, "value")) {
+    return merge(undefined, path, attribute, { ...change, value: { value } });
+  }
+  if (!isObject(value)) throw wrongType(path, "an object", value);
+
+  let merged = isObject(current) ? current : {};
+  for (const [key, part] of distinctEntries(value)) {
+    const target = childTarget(attribute, key);
+    if (!target) drop(pathName([...path, undeclared(withoutFilter(key))]), key, change.reading);
+    else if (!isReadOnly(target)) merged = applyBelow(merged, path, target, { ...change, value: part });
+  }
+  return orUnassigned(merged);
+}
+
+function childTarget(parent: Attribute, key: string): Target | undefined {
+  if (parent.type !== "undeclared") return parseTarget(key, (name) => resolveBelow(parent, name));
+  return isReservedName(key) ? undefined : [{ attribute: undeclared(key) }];
+}
+
+function asSent(path: Path, value: Json, reading: Reading): Json | undefined {
+  if (reading.source === "patch" && typeof value === "object" && value !== null) {
+    for (const [key, part] of Object.entries(value)) {
+      if (isReservedName(key)) throw unknownPath(pathName([...path, undeclared(key)]));
+      asSent(path, part, reading);
+    }
+  }
+  return orUnassigned(value);
+}
+
+/** The new values of a list, after a change to those that the step's filter picks, or to all. */
+function applyToValues(
+  current: Json | undefined,
+  path: Path,
+  step: Step,
+  rest: Target,
+  change: Change,
+): Json | undefined {
+  const { attribute, filter } = step;
+  const values = asList(current);
+  spend(change.reading, values.length * (filter ? countTerms(filter) : 1));
+  const edit = (value: Json): Json | undefined => {
+    if (rest.length > 0) return orUnassigned(applyBelow(value, path, rest, change));
+    if (change.op === "remove") return undefined;
+    const sent = Array.isArray(change.value) && change.value.length <= 1 ? change.value[0] : change.value;
+    return merge(change.op === "add" ? value : undefined, path, attribute, { ...change, value: sent });
+  };
+
+  const result: Json[] = [];
+  const written: Json[] = [];
+  let isFound = false;
+  for (const value of values) {
+    const isPicked = !filter || matches(filter, value);
+    const next = isPicked ? edit(value) : value;
+    isFound ||= isPicked;
+    if (next !== undefined) result.push(next);
+    if (next !== undefined && isPicked) written.push(next);
+  }
+  if (!isFound && change.op !== "remove" && change.value !== null && change.value !== "") {
+    const built = edit(seed(path, step, rest, change));
+    if (built !== undefined) {
+      result.push(built);
+      written.push(built);
+    }
+  }
+  const isList = attribute.multiValued || (attribute.type === "undeclared" && !isObject(current));
+  return isList ? orUnassigned(withOnePrimary(attribute, result, written)) : result.at(-1);
+}
+
+/** Entra writes to `emails[type eq "work"].value` before there is a work email, and means it to be made. */
+function seed(path: Path, { attribute, filter }: Step, rest: Target, change: Change): Json {
+  const described = filter ? describedBy(filter) : {};
+  const written = rest[0]?.attribute.name;
+  const isUsable = change.op === "add" || (written !== undefined && valueAt(described, written) === undefined);
+  if (!described || !isUsable) {
+    throw new ScimError("noTarget", `No value of ${quoted(pathName(path))} matches the filter.`);
+  }
+  return merge(undefined, path, attribute, { ...change, value: described }) ?? {};
+}
+
+export function isReadOnly(target: Target): boolean {
+  return target.some((step) => step.attribute.mutability === "readOnly");
+}
+
+/** An object's entries, refusing two that differ only in the case of their names and disagree. */
+export function distinctEntries(object: JsonObject): [string, Json][] {
+  const entries = new Map<string, [string, Json]>();
+  for (const [key, value] of Object.entries(object)) {
+    const twin = entries.get(key.toLowerCase());
+    if (twin && !sameJson(twin[1], value)) {
+      throw new ScimError("invalidSyntax", `${quoted(withoutFilter(key))} is given twice, with different values.`);
+    }
+    entries.set(key.toLowerCase(), [key, value]);
+  }
+  return [...entries.values()];
+}
+
+export function unknownPath(name: string): ScimError {
+  return new ScimError("invalidPath", `There is no attribute ${quoted(withoutFilter(name))}.`);
+}
+
+function drop(name: string, key: string, reading: Reading): void {
+  if (reading.source === "patch" && isReservedName(key)) throw unknownPath(name);
+  reading.dropped.add(name);
+}
+
+function spend(reading: Reading, comparisons: number): void {
+  reading.comparisons += comparisons;
+  if (reading.comparisons > LIMITS.patchComparisons) {
+    const limit = `${LIMITS.patchComparisons} comparisons of list values`;
+    throw new ScimError("tooMany", `The operations need more than ${limit}. Send them in several requests.`);
+  }
+}

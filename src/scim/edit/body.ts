@@ -1,0 +1,39 @@
+import { ScimError } from "../errors.ts";
+import { isObject, type Json, type JsonObject, valueAt, withEntry } from "../json.ts";
+import type { ResourceType } from "../schemas/catalog.ts";
+import { type Draft, linkChange } from "./draft.ts";
+import { Editor } from "./editor.ts";
+import { reconcile } from "./reconcile.ts";
+
+/** Kept by a PUT that omits them. A client that does not mention `active` must never reactivate anyone. */
+const KEPT_WHEN_OMITTED = ["active"];
+
+export function requireObject(body: Json): JsonObject {
+  if (!isObject(body)) throw new ScimError("invalidSyntax", "The body must be a JSON object.");
+  return body;
+}
+
+/** Goes by the keys of the body, since clients list too many or too few URNs in `schemas`. */
+function readBody(type: ResourceType, body: Json): Draft {
+  const editor = new Editor(type);
+  editor.applyEach("replace", requireObject(body));
+  return editor.draft;
+}
+
+/** RFC 7644 §3.3. */
+export function draftCreation(type: ResourceType, body: Json): Draft {
+  const draft = readBody(type, body);
+  const document = type.name === "User" ? { ...draft.document, active: draft.document.active ?? true } : draft.document;
+  return { ...draft, document: reconcile(type, undefined, document, "POST") };
+}
+
+/** RFC 7644 §3.5.1. */
+export function draftReplacement(type: ResourceType, before: JsonObject, body: Json): Draft {
+  const draft = readBody(type, body);
+  let { document } = draft;
+  for (const name of KEPT_WHEN_OMITTED) {
+    document = withEntry(document, name, valueAt(document, name) ?? valueAt(before, name));
+  }
+  const links = draft.links ?? (type.name === "Group" ? linkChange({ replace: true }) : undefined);
+  return { ...draft, links, document: reconcile(type, before, document, "PUT") };
+}

@@ -1,0 +1,35 @@
+import { quoted, ScimError } from "../errors.ts";
+import { asList, type Json, type JsonObject, textAt } from "../json.ts";
+import type { Attribute } from "../schemas/attribute.ts";
+
+/** A change to a group's members, or to a user's groups, that needs no knowledge of the present ones. */
+export interface LinkChange {
+  /** Whether everything outside `add` goes. */
+  replace: boolean;
+  add: Set<string>;
+  remove: Set<string>;
+}
+
+/** What a request wants a resource to become. */
+export interface Draft {
+  /** The attributes that are stored together: all but id, meta, schemas, password, members and groups. */
+  document: JsonObject;
+  /** Undefined keeps the password, and null clears it. */
+  password?: string | null;
+  links?: LinkChange;
+  /** The names of unknown attributes, which were left out. */
+  dropped?: Set<string>;
+}
+
+export function linkChange(change: { replace?: boolean; add?: string[]; remove?: string[] } = {}): LinkChange {
+  return { replace: change.replace ?? false, add: new Set(change.add), remove: new Set(change.remove) };
+}
+
+/** The ids in a value of `members` or `groups`. All else about a member is looked up, so it is not read. */
+export function linkedIds(attribute: Attribute, value: Json | undefined): string[] {
+  return asList(value === "" ? undefined : value).map((item) => {
+    const id = typeof item === "string" ? item : textAt(item, "value");
+    if (id) return id;
+    throw new ScimError("invalidValue", `Each item of ${quoted(attribute.name)} needs a "value": an id, as a string.`);
+  });
+}

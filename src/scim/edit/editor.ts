@@ -1,0 +1,139 @@
+import { quoted, ScimError } from "../errors.ts";
+import { namedValues } from "../filter/tree.ts";
+import { isObject, type Json, type JsonObject, sameJson, valueAt } from "../json.ts";
+import { resolvePath } from "../path.ts";
+import { pathName } from "../schemas/attribute.ts";
+import { LINK_ATTRIBUTE, type ResourceType } from "../schemas/catalog.ts";
+import {
+  applyBelow,
+  assign,
+  type Change,
+  distinctEntries,
+  isReadOnly,
+  type Op,
+  type Reading,
+  unknownPath,
+} from "./apply.ts";
+import { type Draft, linkChange, linkedIds } from "./draft.ts";
+import { parseTarget, type Step, type Target, withoutFilter } from "./target.ts";
+
+/** The resource that a PATCH starts from. */
+export interface Current {
+  id: string;
+  document: JsonObject;
+  /** Its `members` or `groups`, when they have been read. */
+  links?: JsonObject[];
+}
+
+/** Thrown when an operation picks members by anything but their id, and they have not been read. */
+export class LinksNeeded extends Error {}
+
+/** Turns operations, one at a time, into a draft. */
+export class Editor {
+  readonly #type: ResourceType;
+  readonly #current: Current | undefined;
+  readonly #reading: Reading;
+  readonly #draft: Draft;
+
+  /** With no `current`, it reads a POST or PUT body. */
+  constructor(type: ResourceType, current?: Current) {
+    this.#type = type;
+    this.#current = current;
+    this.#reading = { source: current ? "patch" : "body", dropped: new Set(), comparisons: 0 };
+    this.#draft = { document: current?.document ?? {}, dropped: this.#reading.dropped };
+  }
+
+  get draft(): Draft {
+    return this.#draft;
+  }
+
+  /** Applies an object in which each key is a path. */
+  applyEach(op: Op, values: Json | undefined): void {
+    if (!isObject(values)) throw new ScimError("invalidValue", "With no path, the value must be an object.");
+    for (const [key, value] of distinctEntries(values)) {
+      if (!/^(?:schemas|meta)$/i.test(key)) this.apply(op, key, value);
+    }
+  }
+
+  apply(op: Op, path: string, value: Json | undefined): void {
+    const clues = { document: this.#draft.document, value: path.includes("[") ? undefined : value };
+    const target = parseTarget(path, (name) => resolvePath(this.#type, name, clues));
+    const change: Change = { op, value, reading: this.#reading };
+    const [first] = target ?? [];
+
+    if (!target) {
+      if (this.#current) throw unknownPath(path);
+      this.#reading.dropped.add(withoutFilter(path));
+    } else if (!first) {
+      if (op === "remove") throw new ScimError("mutability", "The core schema cannot be removed.");
+      this.applyEach(op, value);
+    } else if (isReadOnly(target)) {
+      this.#refuseUnlessEchoed(target, change);
+    } else if (first.attribute.name === "password") {
+      const password = assign(undefined, [first.attribute], first.attribute, change);
+      this.#draft.password = typeof password === "string" ? password : this.#current && null;
+    } else if (first.attribute.name === LINK_ATTRIBUTE[this.#type.name]) {
+      this.#changeLinks(first, target, change);
+    } else {
+      this.#draft.document = applyBelow(this.#draft.document, [], target, change);
+    }
+  }
+
+  /** Bodies may carry read-only attributes (RFC 7644 §3.3, §3.5.1). A PATCH may only repeat their values. */
+  #refuseUnlessEchoed(target: Target, { op, value }: Change): void {
+    if (!this.#current) return;
+    const { id, document, links } = this.#current;
+    const path = target.map((step) => step.attribute);
+    const [first] = path;
+    const isEchoed =
+      first?.name === "groups" && path.length === 1 && Array.isArray(value)
+        ? sameJson(linkedIds(first, value).sort(), linkedIds(first, links).sort())
+        : sameJson(value, valueAt({ ...document, id }, ...path.map((step) => step.name)));
+    if (op === "remove" || !isEchoed) throw new ScimError("mutability", `${quoted(pathName(path))} is read-only.`);
+  }
+
+  #changeLinks({ attribute, filter }: Step, target: Target, change: Change): void {
+    const { op, value = null } = change;
+    if (target.length === 1 && !filter) {
+      if (op === "replace" || (op === "remove" && value === null)) this.#draft.links = linkChange({ replace: true });
+      this.#link(op !== "remove", linkedIds(attribute, value));
+      return;
+    }
+    const named = filter && op === "remove" && target.length === 1 ? namedValues(filter) : undefined;
+    if (named) {
+      this.#link(false, named);
+      return;
+    }
+    const before = this.#linksSoFar();
+    const after = applyBelow({ [attribute.name]: before }, [], target, change)[attribute.name];
+    const kept = new Set(linkedIds(attribute, after));
+    const known = new Set(linkedIds(attribute, before));
+    this.#link(
+      false,
+      [...known].filter((id) => !kept.has(id)),
+    );
+    this.#link(
+      true,
+      [...kept].filter((id) => !known.has(id)),
+    );
+  }
+
+  #link(isAdded: boolean, ids: string[]): void {
+    this.#draft.links ??= linkChange();
+    const { add, remove } = this.#draft.links;
+    for (const id of ids) {
+      (isAdded ? add : remove).add(id);
+      (isAdded ? remove : add).delete(id);
+    }
+  }
+
+  /** The stored links with this request's earlier operations applied. */
+  #linksSoFar(): JsonObject[] {
+    const stored = this.#current ? this.#current.links : [];
+    if (!stored) throw new LinksNeeded();
+    const { replace, add, remove } = this.#draft.links ?? linkChange();
+    const byId = new Map(stored.map((link) => [String(link.value), link]));
+    const kept = replace ? [] : [...byId.keys()].filter((id) => !remove.has(id) && !add.has(id));
+    return [...kept, ...add].map((id) => byId.get(id) ?? { value: id });
+  }
+}

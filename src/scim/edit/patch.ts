@@ -1,0 +1,66 @@
+import { ScimError } from "../errors.ts";
+import { asList, isObject, type Json, valueAt } from "../json.ts";
+import { LIMITS } from "../limits.ts";
+import type { ResourceType } from "../schemas/catalog.ts";
+import type { Op } from "./apply.ts";
+import { requireObject } from "./body.ts";
+import type { Draft } from "./draft.ts";
+import { type Current, Editor } from "./editor.ts";
+import { reconcile } from "./reconcile.ts";
+
+export interface Operation {
+  op: Op;
+  path?: string;
+  value?: Json;
+}
+
+/** Reads a PatchOp message (RFC 7644 §3.5.2). */
+export function readOperations(body: Json): Operation[] {
+  const operations = valueAt(requireObject(body), "Operations");
+  if (typeof operations !== "object" || operations === null) {
+    throw new ScimError("invalidSyntax", 'A PATCH needs "Operations", a list.');
+  }
+  const list = asList(operations);
+  if (list.length > LIMITS.patchOperations) {
+    throw new ScimError("tooMany", `A PATCH may have at most ${LIMITS.patchOperations} operations.`);
+  }
+  return list.map((operation, index) => numbered(index, () => readOperation(operation)));
+}
+
+function readOperation(operation: Json): Operation {
+  if (!isObject(operation)) throw new ScimError("invalidSyntax", "It must be an object.");
+  const name = valueAt(operation, "op");
+  const op = typeof name === "string" ? name.trim().toLowerCase() : name;
+  if (op !== "add" && op !== "replace" && op !== "remove") {
+    throw new ScimError("invalidSyntax", '"op" must be add, replace or remove.');
+  }
+  const path = valueAt(operation, "path") ?? "";
+  const value = valueAt(operation, "value");
+  if (typeof path !== "string") throw new ScimError("invalidPath", '"path" must be a string.');
+  if (op === "remove" && path === "") throw new ScimError("noTarget", 'remove needs a "path".');
+  if (op !== "remove" && value === undefined) throw new ScimError("invalidValue", `${op} needs a "value".`);
+  return { op, path: path || undefined, value };
+}
+
+/** Applies the operations in order. If any fails, there is no draft. */
+export function draftPatch(type: ResourceType, current: Current, operations: Operation[]): Draft {
+  const editor = new Editor(type, current);
+  operations.forEach(({ op, path, value }, index) => {
+    numbered(index, () => (path === undefined ? editor.applyEach(op, value) : editor.apply(op, path, value)));
+  });
+  const { draft } = editor;
+  // A user with no `active` counts as active, so removing it must not undo a deactivation.
+  const isStillInactive = current.document.active === false && draft.document.active === undefined;
+  const document = isStillInactive ? { ...draft.document, active: false } : draft.document;
+  return { ...draft, document: reconcile(type, current.document, document, "PATCH") };
+}
+
+function numbered<T>(index: number, step: () => T): T {
+  try {
+    return step();
+  } catch (error) {
+    throw error instanceof ScimError
+      ? new ScimError(error.scimType, `Operation ${index + 1}: ${error.message}`)
+      : error;
+  }
+}

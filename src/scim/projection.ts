@@ -1,0 +1,112 @@
+import { isObject, type Json, type JsonObject, orUnassigned } from "./json.ts";
+import { resolvePath } from "./path.ts";
+import { type Attribute, isSecret, subAttribute } from "./schemas/attribute.ts";
+import { LINK_ATTRIBUTE, type ResourceType } from "./schemas/catalog.ts";
+
+/** The `attributes` and `excludedAttributes` of a request (RFC 7644 §3.9). */
+export interface Selection {
+  attributes: string[];
+  excludedAttributes: string[];
+}
+
+export const EVERYTHING: Selection = { attributes: [], excludedAttributes: [] };
+
+/** Names in lower case. `true` stands for the whole attribute. */
+type Tree = Map<string, Tree | true>;
+
+export interface Projection {
+  /** Whether the reply holds `members` or `groups`. When not, they need not be read. */
+  showsLinks: boolean;
+  apply(resource: JsonObject): JsonObject;
+}
+
+export function projection(type: ResourceType, selection: Selection): Projection {
+  const included = selection.attributes.length > 0 ? treeOf(type, selection.attributes) : true;
+  const excluded = treeOf(type, selection.excludedAttributes);
+  const links = LINK_ATTRIBUTE[type.name];
+  const isWhole = included === true && excluded.size === 0 && !hidesAnything(type);
+  return {
+    showsLinks: excluded.get(links) !== true && (included === true || included.has(links)),
+    apply: (resource) => (isWhole ? resource : pickParts(type.root, resource, included, excluded)),
+  };
+}
+
+/** The document without what is never returned. */
+export function withoutSecrets(type: ResourceType, document: JsonObject): JsonObject {
+  const strip = (definition: Attribute | undefined, value: Json): Json => {
+    if (definition?.type !== "complex") return value;
+    if (Array.isArray(value)) return value.map((item) => strip(definition, item));
+    if (!isObject(value)) return value;
+    const entries = Object.entries(value).flatMap(([key, part]) => {
+      const child = subAttribute(definition, key);
+      return child && isSecret(child) ? [] : [[key, strip(child, part)]];
+    });
+    return Object.fromEntries(entries);
+  };
+  return hidesAnything(type) ? (strip(type.root, document) as JsonObject) : document;
+}
+
+/** The password is not in a document, so only an extension can hold something that is not returned by default. */
+function hidesAnything(type: ResourceType): boolean {
+  const hides = (definition: Attribute): boolean =>
+    isSecret(definition) || definition.returned === "request" || (definition.subAttributes?.some(hides) ?? false);
+  return type.extensions.some((extension) => extension.attributes.some(hides));
+}
+
+/** Unknown names select nothing, and are no error: a search across types names attributes of both. */
+function treeOf(type: ResourceType, names: string[]): Tree {
+  const root: Tree = new Map();
+  for (const name of names) {
+    const path = resolvePath(type, name.replace(/\[.*\]/s, ""));
+    if (path?.length === 0) for (const core of type.schema.attributes) root.set(core.name.toLowerCase(), true);
+    // An undeclared URN may end where the name ends.
+    if (path?.[0]?.type === "undeclared") root.set(name.toLowerCase(), true);
+    let node: Tree | true = root;
+    for (const [index, step] of (path ?? []).entries()) {
+      if (node === true) break;
+      const key = step.name.toLowerCase();
+      const child: Tree | true = index + 1 === path?.length ? true : (node.get(key) ?? new Map());
+      node.set(key, child);
+      node = child;
+    }
+  }
+  return root;
+}
+
+const NOTHING: Tree = new Map();
+
+function pickParts(
+  parent: Attribute | undefined,
+  object: JsonObject,
+  included: Tree | true,
+  excluded: Tree,
+): JsonObject {
+  const entries: [string, Json][] = [];
+  for (const [key, value] of Object.entries(object)) {
+    const definition = parent?.type === "complex" ? subAttribute(parent, key) : undefined;
+    if (definition && isSecret(definition)) continue;
+    const lower = key.toLowerCase();
+    const isAlways = definition?.returned === "always";
+    const byDefault = definition?.returned === "request" ? undefined : true;
+    const unwanted = isAlways ? undefined : excluded.get(lower);
+    const asked = included === true ? byDefault : included.get(lower);
+    const wanted = isAlways || (unwanted !== true && asked) || NOTHING;
+    const picked = pickValue(definition, value, wanted, unwanted instanceof Map ? unwanted : NOTHING);
+    if (picked !== undefined) entries.push([key, picked]);
+  }
+  return Object.fromEntries(entries);
+}
+
+function pickValue(
+  definition: Attribute | undefined,
+  value: Json,
+  included: Tree | true,
+  excluded: Tree,
+): Json | undefined {
+  if (included === true && excluded.size === 0 && definition?.type !== "complex") return value;
+  if (isObject(value)) return orUnassigned(pickParts(definition, value, included, excluded));
+  if (!Array.isArray(value)) return included === true ? value : undefined;
+  if (value.length === 0) return included === NOTHING ? undefined : value;
+  const items = value.map((item) => pickValue(definition, item, included, excluded));
+  return orUnassigned(items.filter((item) => item !== undefined));
+}

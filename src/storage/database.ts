@@ -1,0 +1,106 @@
+import { type SQL, sql } from "drizzle-orm";
+import { CasingCache } from "drizzle-orm/casing";
+import { classify, isFault, StorageError } from "./errors.ts";
+import { guard, query, type Statement } from "./statements.ts";
+
+type Results<Statements> = {
+  -readonly [Index in keyof Statements]: Statements[Index] extends Statement<infer Result> ? Result : never;
+};
+
+/** D1 allows an invocation 1,000 calls. Stopping short leaves room to say so. */
+const MAX_CALLS = 950;
+
+/** One request's way to D1. Every call is one round trip and one transaction. */
+export class Database {
+  readonly #d1: D1Database;
+  readonly #usage: { calls: number };
+  #premise: SQL | "holds" | "fails" = "holds";
+
+  constructor(d1: D1Database, usage = { calls: 0 }) {
+    this.#d1 = d1;
+    this.#usage = usage;
+  }
+
+  get calls(): number {
+    return this.#usage.calls;
+  }
+
+  /**
+   * A view that is only good while `premise` holds. The check rides in its first batch, which writes nothing and
+   * returns nothing if it fails; after that, neither does any other.
+   */
+  assuming(premise: SQL): Database {
+    const view = new Database(this.#d1, this.#usage);
+    view.#premise = premise;
+    return view;
+  }
+
+  /** Whether the premise holds. Costs a round trip only if no batch has carried the check. */
+  async confirm(): Promise<boolean> {
+    if (typeof this.#premise !== "string") {
+      await this.batch([]).catch((error: unknown) => {
+        if (!isFault(error, "premise")) throw error;
+      });
+    }
+    return this.#premise === "holds";
+  }
+
+  async run<Result>(statement: Statement<Result>): Promise<Result> {
+    const [result] = await this.batch([statement]);
+    return result;
+  }
+
+  async batch<const Statements extends readonly Statement[]>(statements: Statements): Promise<Results<Statements>> {
+    const rows = await this.#checked(statements);
+    return statements.map((statement, index) => statement.read(rows[index] ?? [])) as Results<Statements>;
+  }
+
+  async #checked(statements: readonly Statement[]): Promise<Record<string, unknown>[][]> {
+    const premise = this.#premise;
+    if (premise === "fails") throw new StorageError("premise");
+    if (premise === "holds") return this.#send(statements);
+    // A batch of reads stays one, because D1 retries only those by itself.
+    const writes = statements.some((statement) => statement.writes);
+    const check = writes ? guard(premise, "premise") : query(sql`select 1 where ${premise}`);
+    try {
+      const [verdict, ...rows] = await this.#send([check, ...statements]);
+      if (!writes && verdict?.length !== 1) throw new StorageError("premise");
+      if (this.#premise === premise) this.#premise = "holds";
+      return rows;
+    } catch (error) {
+      if (isFault(error, "premise")) this.#premise = "fails";
+      throw error;
+    }
+  }
+
+  async #send(statements: readonly Statement[]): Promise<Record<string, unknown>[][]> {
+    if (statements.length === 0) return [];
+    if (++this.#usage.calls > MAX_CALLS) throw new StorageError("unavailable", "too many calls");
+    const compiled = statements.map((statement) => compile(statement.sql));
+    try {
+      const prepared = compiled.map(({ text, values }) => this.#d1.prepare(text).bind(...values));
+      const results = await this.#d1.batch<Record<string, unknown>>(prepared);
+      return results.map((result) => result.results);
+    } catch (error) {
+      throw classify(error);
+    }
+  }
+}
+
+const casing = new CasingCache();
+
+/** Numbers the parameters, so that a value used many times is bound once and counts once towards D1's 100. */
+function compile(statement: SQL): { text: string; values: unknown[] } {
+  const numbers = new Map<unknown, number>();
+  const { sql: text } = statement.toQuery({
+    casing,
+    escapeName: (name) => `"${name}"`,
+    escapeString: (value) => `'${value.replaceAll("'", "''")}'`,
+    escapeParam(_position, value) {
+      const number = numbers.get(value) ?? numbers.size + 1;
+      numbers.set(value, number);
+      return `?${number}`;
+    },
+  });
+  return { text, values: [...numbers.keys()] };
+}

@@ -1,0 +1,78 @@
+import { getTableColumns, type SQL, type SQLWrapper, sql } from "drizzle-orm";
+import type { SQLiteTable } from "drizzle-orm/sqlite-core";
+import { drizzle } from "drizzle-orm/sqlite-proxy";
+import { guards } from "./tables.ts";
+
+/** SQL together with the reading of its rows. `Database` runs any number of them as one transaction. */
+export interface Statement<Result = unknown> {
+  sql: SQL;
+  writes: boolean;
+  read(rows: Record<string, unknown>[]): Result;
+}
+
+/** Drizzle's builders, with no connection: its own `batch` cannot carry raw SQL, and its errors quote bound values. */
+export const build = drizzle(() => Promise.reject(new Error("Statements run through Database.")));
+
+export function query<Row>(text: SQLWrapper): Statement<Row[]> {
+  return { sql: text.getSQL(), writes: false, read: (rows) => rows as Row[] };
+}
+
+export function command<Row = never>(text: SQLWrapper): Statement<Row[]> {
+  return { ...query<Row>(text), writes: true };
+}
+
+export function mapped<From, To>(statement: Statement<From>, map: (result: From) => To): Statement<To> {
+  return { ...statement, read: (rows) => map(statement.read(rows)) };
+}
+
+/** Whole rows of a table, typed and decoded. `clauses` is everything after its name. */
+export function selectAll<Table extends SQLiteTable>(table: Table, clauses: SQL): Statement<Table["$inferSelect"][]> {
+  const columns = Object.entries(getTableColumns(table));
+  const decode = (row: Record<string, unknown>): Table["$inferSelect"] =>
+    Object.fromEntries(
+      columns.map(([key, column]) => [
+        key,
+        row[column.name] === null ? null : column.mapFromDriverValue(row[column.name]),
+      ]),
+    );
+  return mapped(query<Record<string, unknown>>(sql`select ${table}.* from ${table} ${clauses}`), (rows) =>
+    rows.map(decode),
+  );
+}
+
+export function selectOne<Table extends SQLiteTable>(
+  table: Table,
+  condition: SQL,
+): Statement<Table["$inferSelect"] | undefined> {
+  return mapped(selectAll(table, sql`where ${condition}`), (rows) => rows[0]);
+}
+
+/** Aborts its batch unless the condition holds. An UPDATE of no rows would not. */
+export function guard(condition: SQL, name: "state" | "premise" = "state"): Statement {
+  return command(sql`insert into ${guards} (failed) select ${name} where not (${condition})`);
+}
+
+/** D1 takes 2 MB in a bound value, and a character can need three bytes. */
+const CHUNK_CHARACTERS = 500_000;
+
+/** Items as JSON arrays for `json_each`, which is how a list gets past the limit of 100 parameters. */
+export function jsonChunks(items: readonly unknown[]): string[] {
+  const chunks: string[][] = [];
+  let room = 0;
+  for (const item of items) {
+    const text = JSON.stringify(item);
+    if (text.length > room) {
+      chunks.push([]);
+      room = CHUNK_CHARACTERS;
+    }
+    chunks.at(-1)?.push(text);
+    room -= text.length + 1;
+  }
+  return chunks.map((chunk) => `[${chunk.join(",")}]`);
+}
+
+/** `column in (…)` for a short list of any length. */
+export function isOneOf(column: SQL, values: readonly (string | number)[]): SQL {
+  if (values.length === 1) return sql`${column} = ${values[0]}`;
+  return sql`${column} in (select value from json_each(${JSON.stringify(values)}))`;
+}

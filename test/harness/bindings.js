@@ -1,0 +1,66 @@
+const MAX_CALLS = 1000;
+const MAX_VALUE_BYTES = 2_000_000;
+const MAX_RESULT_BYTES = 50_000_000;
+
+const sizeOf = (values) =>
+  values.reduce((sum, value) => sum + (typeof value === "string" ? Buffer.byteLength(value) : 8), 0);
+
+function requireFits(size, limit) {
+  if (size > limit) throw new Error("D1_ERROR: string or blob too big: SQLITE_TOOBIG");
+}
+
+/**
+ * D1 with the limits that only production enforces. `fault` is `{ before: n }` or `{ after: n }`, to lose the nth
+ * call before or after its commit, or `{ overloaded: true }`, to refuse every call.
+ */
+export function wrapD1(d1, usage, fault) {
+  return {
+    prepare: (text) => ({ bind: (...values) => ({ text, values }) }),
+    async batch(statements) {
+      const call = ++usage.calls;
+      if (call > MAX_CALLS) throw new Error("Too many API requests by single worker invocation.");
+      if (fault.overloaded) throw new Error("D1_ERROR: D1 DB is overloaded. Too many requests queued.");
+      const lost = () => new Error(`D1_ERROR: Network connection lost. ${JSON.stringify(statements).slice(0, 2000)}`);
+      if (fault.before === call) throw lost();
+      for (const { values } of statements) for (const value of values) requireFits(sizeOf([value]), MAX_VALUE_BYTES);
+
+      const results = await d1
+        .batch(statements.map(({ text, values }) => d1.prepare(text).bind(...values)))
+        .catch((error) => {
+          if (fault.explain) console.error(error.message);
+          throw error;
+        });
+      let total = 0;
+      for (const [index, { meta, results: rows }] of results.entries()) {
+        usage.rowsRead += meta.rows_read;
+        usage.rowsWritten += meta.rows_written;
+        if (fault.explain) console.error(meta.rows_read, statements[index].text.replace(/\s+/g, " "));
+        for (const row of rows) {
+          const size = sizeOf(Object.values(row));
+          requireFits(size, MAX_VALUE_BYTES);
+          total += size;
+        }
+      }
+      requireFits(total, MAX_RESULT_BYTES);
+      if (fault.after === call) throw lost();
+      return results;
+    },
+  };
+}
+
+/** KV that is `working`, `stale` (writes and deletes are never seen), `empty` or `down`, as `state.mode` says. */
+export function wrapKv(kv, state) {
+  const write = (action) => {
+    if (state.mode === "down") throw new Error("KV PUT failed: 500");
+    return state.mode === "working" ? action() : Promise.resolve();
+  };
+  return {
+    async get(key) {
+      state.reads++;
+      if (state.mode === "down") throw new Error("KV GET failed: 500");
+      return state.mode === "empty" ? null : kv.get(key);
+    },
+    put: (key, value, options) => write(() => kv.put(key, value, options)),
+    delete: (key) => write(() => kv.delete(key)),
+  };
+}

@@ -1,0 +1,57 @@
+import { spawn } from "node:child_process";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { createServer } from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { onTestFinished } from "vitest";
+import { ROOT } from "./miniflare.js";
+
+export function listen(port = 0) {
+  return new Promise((resolve, reject) => {
+    const server = createServer().on("error", reject);
+    server.listen(port, "127.0.0.1", () => resolve(server));
+  });
+}
+
+export async function freePort() {
+  const server = await listen();
+  const { port } = server.address();
+  await new Promise((resolve) => server.close(resolve));
+  return port;
+}
+
+export function scratchDirectory() {
+  const directory = mkdtempSync(join(tmpdir(), "gangway state "));
+  onTestFinished(() => rmSync(directory, { recursive: true, force: true, maxRetries: 5 }));
+  return directory;
+}
+
+/** Runs the `gangway` command. `ended` gives its exit code and all that it printed. */
+export function gangway(args, env = {}) {
+  const child = spawn(process.execPath, [join(ROOT, "src/cli/main.ts"), ...args.map(String)], {
+    env: { ...process.env, ...env },
+  });
+  let output = "";
+  const waiting = [];
+  for (const stream of [child.stdout, child.stderr]) {
+    stream.on("data", (text) => {
+      output += text;
+      for (const check of waiting) check();
+    });
+  }
+  const ended = new Promise((resolve) => child.on("close", (code) => resolve({ code, output })));
+  onTestFinished(() => child.kill() && ended);
+  const printed = (text) =>
+    new Promise((resolve, reject) => {
+      waiting.push(() => output.includes(text) && resolve(output));
+      waiting.at(-1)();
+      ended.then(() => reject(new Error(output)));
+    });
+  return { child, ended, printed };
+}
+
+export async function startDev(state, port) {
+  const run = gangway(["dev", "--port", port, "--state", state]);
+  const output = await run.printed("Ctrl-C stops it");
+  return { ...run, output, demo: JSON.parse(readFileSync(join(state, "demo.json"), "utf8")) };
+}

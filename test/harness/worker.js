@@ -1,0 +1,66 @@
+import gangway from "../../src/index.ts";
+import { wrapD1, wrapKv } from "./bindings.js";
+
+// The real Worker, behind bindings that count what it does, enforce production's limits, and fail on request.
+
+const RealDate = Date;
+let clockOffset = 0;
+globalThis.Date = class extends RealDate {
+  constructor(...parts) {
+    super(...(parts.length > 0 ? parts : [RealDate.now() + clockOffset]));
+  }
+  static now() {
+    return RealDate.now() + clockOffset;
+  }
+};
+
+const logs = [];
+for (const level of ["log", "info", "warn", "error"]) console[level] = (...parts) => logs.push(parts.join(" "));
+
+const kv = { mode: "working", reads: 0 };
+let cache;
+
+const CONTROLS = {
+  sql: (env, statements) => env.DB.batch(statements.map(([text, ...values]) => env.DB.prepare(text).bind(...values))),
+  logs: () => logs.splice(0),
+  clock(_, offset) {
+    clockOffset = offset;
+  },
+  kv(_, mode) {
+    kv.mode = mode;
+  },
+  // The Worker keeps its memory by binding, so a new wrapper is as good as a new isolate.
+  forget() {
+    cache = undefined;
+  },
+  async kvEntries(env) {
+    const { keys } = await env.CACHE.list();
+    return Promise.all(keys.map(async ({ name }) => [name, await env.CACHE.get(name)]));
+  },
+};
+
+/** Runs one invocation, waits for what it left for later, and says what it used. */
+async function invoke(env, fault, run) {
+  const usage = { calls: 0, rowsRead: 0, rowsWritten: 0, kvReads: kv.reads };
+  const later = [];
+  cache ??= wrapKv(env.CACHE, kv);
+  const result = await run(
+    { ...env, DB: wrapD1(env.DB, usage, fault), CACHE: cache },
+    { waitUntil: (work) => later.push(work) },
+  );
+  const used = { ...usage, kvReads: kv.reads - usage.kvReads };
+  while (later.length > 0) await later.shift();
+  return { result, used };
+}
+
+export default {
+  async fetch(request, env) {
+    const control = CONTROLS[/^\/__test\/(\w+)$/.exec(new URL(request.url).pathname)?.[1]];
+    if (control) return Response.json((await control(env, await request.json())) ?? null);
+
+    const fault = JSON.parse(request.headers.get("x-test-fault") ?? "{}");
+    const { result, used } = await invoke(env, fault, (bindings, context) => gangway.fetch(request, bindings, context));
+    result.headers.set("x-test-usage", JSON.stringify(used));
+    return result;
+  },
+};
