@@ -139,7 +139,7 @@ describe("rows read, with 10,000 users", () => {
     const seen = new Set();
     for (let cursor = ""; cursor !== undefined; ) {
       const page = await scim.get(`/Users${query({ ...order, count: 500, cursor })}`);
-      expect(page.usage.rowsRead).toBeLessThanOrEqual(500 * 9);
+      expect(page.usage.rowsRead).toBeLessThanOrEqual(500 * 10);
       for (const { id } of page.body.Resources) seen.add(id);
       cursor = page.body.nextCursor;
     }

@@ -9,7 +9,7 @@ import { type Caller, inReach } from "../caller.ts";
 import type { Resource } from "../resource.ts";
 import { assemble, type ResourceRow, selectResources } from "../rows.ts";
 import { Operands } from "./operands.ts";
-import { isAfter, MISSING, ordering, type Position } from "./order.ts";
+import { beyond, CREATION_ORDER, MISSING, ordering, type Position } from "./order.ts";
 import { predicate } from "./predicate.ts";
 import { candidates } from "./probes.ts";
 
@@ -62,7 +62,8 @@ export async function listResources(caller: Caller, request: Query): Promise<Pag
   const linked = branches.filter((branch) => branch.withLinks).map((branch) => branch.type);
 
   const operands = new Operands();
-  const selects = branches.map((branch) => matching(caller, request, branch, operands));
+  const parts = branches.map((branch) => matching(caller, request, branch, operands));
+  const selects = parts.flatMap((part) => part.selects);
   const limited = (select: SQL): SQL => sql`select * from (${select} ${order} limit ${offset + count + 1})`;
   const matched = sql.join(isCounting || selects.length === 1 ? selects : selects.map(limited), sql` union all `);
   const types = branches.map((branch) => branch.type);
@@ -73,7 +74,8 @@ export async function listResources(caller: Caller, request: Query): Promise<Pag
   // The page is one JSON array of [seq, type, weight, key], which is cheaper to go over again than a table.
   const [summary, ...rows] = await caller.db.run(
     query<ResourceRow>(sql`
-      with matched as ${sql.raw(isCounting ? "" : "not")} materialized (${matched}),
+      with ${sql.join(parts.map((part) => part.definition))}
+      matched as ${sql.raw(isCounting ? "" : "not")} materialized (${matched}),
       page as materialized (
         select count(*) as size, total(weight) as weight,
           json_group_array(json_array(seq, type, weight, ${carried(sql`key`)})) as items
@@ -105,30 +107,32 @@ function carried(key: SQL): SQL {
     else json_array(nullif(${key}, ${MISSING})) end`;
 }
 
-/** Selects the live resources that a branch finds, in no order. */
+/** Defines the live resources that a branch finds, and selects those that are past the cursor, in no order. */
 function matching(
   caller: Caller,
   request: Query,
   { type, filter, sortBy, withLinks }: Branch,
   operands: Operands,
-): SQL {
+): { definition: SQL; selects: SQL[] } {
   const { baseUrl } = caller;
   const order = ordering(type, sortBy, baseUrl);
-  const isOrderIndexed = !order.key || order.index !== "resources_in_order";
+  const isOrderIndexed = !order.key || order.index !== CREATION_ORDER;
   const isDense = isOrderIndexed && (request.knownTotal ?? 0) > DENSE_PAGES * request.count;
   const found = filter && !isDense ? candidates(filter, caller, type, operands) : undefined;
   const conditions = [
     sql`${inReach(caller)} and r.type = ${type} and r.deleted_at is null`,
     found && sql`r.seq in (${found})`,
-    request.after && isAfter(order, request.after, request.isDescending ?? false),
     filter && predicate(filter, { type, baseUrl, operands }),
   ];
-  return sql`
+  const name = sql.raw(`${type}s_found`);
+  const definition = sql`${name} as not materialized (
     select r.seq as seq, r.type as type, ${order.key ?? sql`null`} as key,
       octet_length(r.document) + r.link_count * ${withLinks ? LINK_WEIGHT : 0} as weight
     from ${resources} r ${found ? sql`not indexed` : sql`indexed by ${sql.raw(order.index)}`}
     where ${sql.join(
       conditions.filter((condition) => condition !== undefined),
       sql` and `,
-    )}`;
+    )}),`;
+  const ranges = request.after ? beyond(order, request.after, request.isDescending ?? false) : [sql`1`];
+  return { definition, selects: ranges.map((range) => sql`select * from ${name} where ${range}`) };
 }

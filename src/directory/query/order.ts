@@ -20,12 +20,14 @@ export interface Ordering {
   index: string;
 }
 
+export const CREATION_ORDER = "resources_in_order";
+
 /** A blob sorts after every number and text, which is where RFC 7644 §3.4.2.3 wants missing values. */
 export const MISSING: SQL = sql`x''`;
 
 /** `sortBy` is null when this type lacks the attribute, and undefined for creation order. */
 export function ordering(type: ResourceTypeName, sortBy: Path | null | undefined, baseUrl: string): Ordering {
-  const index = "resources_in_order";
+  const index = CREATION_ORDER;
   if (sortBy === undefined) return { index };
   const leaf = sortBy?.at(-1);
   if (!sortBy || !leaf) return { key: sql`coalesce(null, ${MISSING})`, index };
@@ -46,11 +48,15 @@ export function ordering(type: ResourceTypeName, sortBy: Path | null | undefined
   return { key: sql`coalesce(${sql.join([...values, MISSING], sql`, `)})`, index };
 }
 
-/** The condition that the row `r` comes after a position. */
-export function isAfter({ key }: Ordering, position: Position, isDescending: boolean): SQL {
-  const beyond = sql.raw(isDescending ? "<" : ">");
-  if (!key) return sql`r.seq ${beyond} ${position.seq}`;
+/**
+ * Conditions on `key` and `seq` that between them give what comes after a position. SQLite would seek a pair by its
+ * key alone and then walk through every tie, so on an index the ties and the rest are sought apart.
+ */
+export function beyond({ key, index }: Ordering, position: Position, isDescending: boolean): SQL[] {
+  const past = sql.raw(isDescending ? "<" : ">");
+  if (!key) return [sql`seq ${past} ${position.seq}`];
   const stored = sql`(select ${key} from ${resources} r where r.seq = ${position.seq})`;
   const last = position.key === undefined ? stored : position.key === null ? MISSING : sql`${position.key}`;
-  return sql`(${key}, r.seq) ${beyond} (${last}, ${position.seq})`;
+  if (index === CREATION_ORDER) return [sql`(key, seq) ${past} (${last}, ${position.seq})`];
+  return [sql`key = ${last} and seq ${past} ${position.seq}`, sql`key ${past} ${last}`];
 }
