@@ -4,4 +4,5 @@ import { serve } from "./gateway/exchange.ts";
 
 export default {
   fetch: (request, env, context) => serve(request, env, context, (exchange) => app.fetch(request, exchange)),
+  scheduled: async (_, env, context) => (await import("./scheduled.ts")).runJobs(env, context),
 } satisfies ExportedHandler<Env>;

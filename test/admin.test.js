@@ -96,7 +96,7 @@ describe("credentials", () => {
     [{ scopes: [] }, /"scopes" must name/],
     [{ expiresAt: "2001-01-01T00:00:00Z" }, /"expiresAt" must be in the future/],
     [{ expiresAt: "01/02/2999" }, /"expiresAt" must be a date/],
-    [{ tokenLifetime: 60 }, /"tokenLifetime" is only for a client/],
+    [{ tokenLifetime: 60 }, /"tokenLifetime" is not a setting/],
   ])("%j is refused", async (fields, detail) => {
     const { path } = await gateway.organization();
     const body = { kind: "token", name: "T", scopes: ["scim.read"], ...fields };

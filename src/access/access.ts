@@ -1,9 +1,7 @@
-import { sql } from "drizzle-orm";
 import type { Database } from "../storage/database.ts";
-import { credentials } from "../storage/tables.ts";
 import type { CredentialRow } from "./credentials.ts";
 import { AccessError } from "./errors.ts";
-import type { Tenant } from "./reach.ts";
+import { isAtRevision, type Tenant } from "./reach.ts";
 import { type Permission, permits } from "./scopes.ts";
 import type { Services } from "./services.ts";
 
@@ -41,10 +39,7 @@ export async function withAccess<Loaded extends Access, Result>(
   const cacheKey = KEY_PREFIX + key;
   const cached = await cache.get<Loaded>(cacheKey);
   if (cached && cached.until > Date.now()) {
-    const { id, revision } = cached.credential;
-    const unchecked = db.assuming(
-      sql`exists (select 1 from ${credentials} where id = ${id} and revision = ${revision})`,
-    );
+    const unchecked = db.assuming(isAtRevision(cached.credential));
     const attempt = run(cached, unchecked);
     await attempt.catch(() => undefined);
     if (await unchecked.confirm()) return attempt;

@@ -1,30 +1,43 @@
 import { eq, sql } from "drizzle-orm";
 import type { Database } from "../storage/database.ts";
+import { isFault } from "../storage/errors.ts";
 import { record } from "../storage/events.ts";
 import { build, command, guard, type Statement, selectAll, selectOne } from "../storage/statements.ts";
 import { credentials } from "../storage/tables.ts";
 import { AccessError } from "./errors.ts";
 import { getOrganization } from "./organizations.ts";
-import { newRevision } from "./reach.ts";
-import { digest, randomHex } from "./secrets.ts";
+import { isAtRevision, newRevision } from "./reach.ts";
+import { digest, randomHex, seal } from "./secrets.ts";
 import type { Admin } from "./services.ts";
 
 export type CredentialRow = typeof credentials.$inferSelect;
 export type CredentialKind = CredentialRow["kind"];
 
-export const DEFAULT_TOKEN_LIFETIME = 86_400;
+/** The settings that each kind has, with their defaults. All are in seconds. */
+export const DEFAULT_SETTINGS = {
+  token: {},
+  client: { tokenLifetime: 86_400 },
+  cam: { gracePeriod: 180, nonceWindow: 86_400 },
+} satisfies Record<CredentialKind, Settings>;
 
-export interface NewCredential {
+export interface Settings {
+  tokenLifetime?: number;
+  gracePeriod?: number;
+  nonceWindow?: number;
+}
+
+export interface NewCredential extends Settings {
   kind: CredentialKind;
   name: string;
   scopes: string[];
   expiresAt?: number;
-  /** How long a client's access tokens last, in seconds. */
-  tokenLifetime?: number;
+  /** A CAM account's own, when the operator brings them. */
+  id?: string;
+  secret?: string;
 }
 
 /** A credential as operators see it. */
-export interface Credential {
+export interface Credential extends Settings {
   id: string;
   organization: string | null;
   kind: CredentialKind;
@@ -56,9 +69,26 @@ function present(row: CredentialRow): Credential {
   };
 }
 
-/** A static token carries its credential's id, so that finding it takes no second index. */
-function newSecret(kind: CredentialKind, id: string): string {
-  return kind === "token" ? `gwt_${id}_${randomHex(32)}` : `gws_${randomHex(32)}`;
+/** A secret and what is stored of it. A static token carries its credential's id, which spares a second index. */
+async function newSecret(
+  admin: Admin,
+  kind: CredentialKind,
+  id: string,
+  brought?: string,
+): Promise<{ secret: string; stored: string }> {
+  if (kind === "cam") {
+    const secret = brought ?? randomHex(24);
+    return { secret, stored: await seal(admin.masterKey, "cam key", secret) };
+  }
+  if (brought !== undefined) throw new AccessError("invalid", 'Only a CAM account can be given its "secret".');
+  const secret = kind === "token" ? `gwt_${id}_${randomHex(32)}` : `gws_${randomHex(32)}`;
+  return { secret, stored: digest(secret) };
+}
+
+function checkedSettings(kind: CredentialKind, settings: Settings): Record<string, number> {
+  const foreign = Object.keys(settings).find((name) => !(name in DEFAULT_SETTINGS[kind]));
+  if (foreign) throw new AccessError("invalid", `"${foreign}" is not a setting of a credential of kind ${kind}.`);
+  return { ...DEFAULT_SETTINGS[kind], ...settings };
 }
 
 export function idInStaticToken(token: string): string | undefined {
@@ -97,28 +127,67 @@ export async function createCredential(
   input: NewCredential,
 ): Promise<CredentialWithSecret> {
   await getOrganization(admin.db, organization);
-  const { kind, name, scopes, expiresAt = null, tokenLifetime = DEFAULT_TOKEN_LIFETIME } = input;
-  const id = randomHex(12);
-  const secret = newSecret(kind, id);
+  const { kind, name, scopes, expiresAt = null, id = randomHex(12), secret: brought, ...settings } = input;
+  if (kind !== "cam" && input.id !== undefined)
+    throw new AccessError("invalid", 'Only a CAM account can be given its "id".');
+  const { secret, stored } = await newSecret(admin, kind, id, brought);
   const row: CredentialRow = {
     id,
     organization,
     kind,
     name,
     scopes,
-    settings: kind === "client" ? { tokenLifetime } : {},
-    secret: digest(secret),
+    settings: checkedSettings(kind, settings),
+    secret: stored,
     previousSecret: null,
     previousExpiresAt: null,
     expiresAt,
     revision: newRevision(),
     createdAt: Date.now(),
   };
-  await admin.db.batch([
-    command(build.insert(credentials).values(row)),
-    ...audit(admin, organization, "credential.created", row),
-  ]);
+  try {
+    await admin.db.batch([
+      command(build.insert(credentials).values(row)),
+      ...audit(admin, organization, "credential.created", row),
+    ]);
+  } catch (error) {
+    throw isFault(error, "duplicate") ? new AccessError("taken", 'Another credential has this "id".') : error;
+  }
   return { ...present(row), secret };
+}
+
+export async function updateCredential(
+  admin: Admin,
+  organization: string,
+  id: string,
+  input: Settings & { name?: string },
+): Promise<Credential> {
+  const before = await findCredential(admin.db, organization, id);
+  const { name = before.name, ...settings } = input;
+  const after = { ...before, name, settings: checkedSettings(before.kind, { ...before.settings, ...settings }) };
+  if (JSON.stringify(after) === JSON.stringify(before)) return present(before);
+  await change(admin, organization, "credential.updated", before, { name, settings: after.settings });
+  return present(after);
+}
+
+function change(
+  admin: Admin,
+  organization: string,
+  type: string,
+  before: CredentialRow,
+  changes: Partial<CredentialRow>,
+): Promise<unknown> {
+  const { id, revision } = before;
+  return admin.db.batch([
+    guard(isAtRevision({ id, revision })),
+    command(
+      build
+        .update(credentials)
+        .set({ ...changes, revision: newRevision() })
+        .where(eq(credentials.id, id)),
+    ),
+    ...audit(admin, organization, type, { ...before, ...changes }),
+  ]);
 }
 
 /** Gives a new secret. The present one goes on working for `overlapSeconds`, and any older one stops. */
@@ -126,23 +195,17 @@ export async function rotateCredential(
   admin: Admin,
   organization: string,
   id: string,
-  { overlapSeconds }: { overlapSeconds: number },
+  { overlapSeconds, secret: brought }: { overlapSeconds: number; secret?: string },
 ): Promise<CredentialWithSecret> {
   const before = await findCredential(admin.db, organization, id);
-  const secret = newSecret(before.kind, before.id);
+  const { secret, stored } = await newSecret(admin, before.kind, before.id, brought);
   const changes = {
-    secret: digest(secret),
+    secret: stored,
     previousSecret: overlapSeconds > 0 ? before.secret : null,
     previousExpiresAt: overlapSeconds > 0 ? Date.now() + overlapSeconds * 1000 : null,
-    revision: newRevision(),
   };
-  const after = { ...before, ...changes };
-  await admin.db.batch([
-    guard(sql`exists (select 1 from ${credentials} where id = ${id} and secret = ${before.secret})`),
-    command(build.update(credentials).set(changes).where(eq(credentials.id, id))),
-    ...audit(admin, organization, "credential.rotated", after),
-  ]);
-  return { ...present(after), secret };
+  await change(admin, organization, "credential.rotated", before, changes);
+  return { ...present({ ...before, ...changes }), secret };
 }
 
 export async function revokeCredential(admin: Admin, organization: string, id: string): Promise<void> {

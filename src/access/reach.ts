@@ -36,6 +36,10 @@ export function newRevision(): string {
   return randomHex(8);
 }
 
+export function isAtRevision({ id, revision }: { id: string; revision: string }): SQL {
+  return sql`exists (select 1 from ${credentials} where id = ${id} and revision = ${revision})`;
+}
+
 /** Belongs in every batch that changes a `Tenant`: it makes each cached copy fail its next check. */
 export function outdateAccessTo(organization: string): Statement {
   return command(sql`update ${credentials} set revision = ${newRevision()} where organization = ${organization}`);

@@ -9,6 +9,8 @@ export interface Demo {
   scimToken: string;
   clientId: string;
   clientSecret: string;
+  camAccountId: string;
+  camSecretKey: string;
 }
 
 const ORGANIZATION = "demo";
@@ -29,27 +31,27 @@ export async function ensureDemo(state: State, url: string, adminToken: string):
   const admin = client(`${url}/admin/api`, adminToken);
   const { status } = await admin("POST", "/organizations", { body: { id: ORGANIZATION, name: "Demo" }, allow: [409] });
   const known = status === 201 ? undefined : state.readJson<Partial<Demo>>("demo.json");
-  const credential = async (kind: string, name: string): Promise<{ id: string; secret: string }> => {
-    const body = { kind, name, scopes: ["scim.write"] };
+  const credential = async (kind: string, id?: string, secret?: string): Promise<{ id: string; secret: string }> => {
+    if (id && secret) return { id, secret };
+    const body = { kind, name: `Demo ${kind}`, scopes: ["scim.write"] };
     return (await admin<{ id: string; secret: string }>("POST", `/organizations/${ORGANIZATION}/credentials`, { body }))
       .body;
   };
 
-  const scimToken = known?.scimToken ?? (await credential("token", "Demo token")).secret;
-  const oauth =
-    known?.clientId && known.clientSecret
-      ? { id: known.clientId, secret: known.clientSecret }
-      : await credential("client", "Demo client");
+  const scimToken = known?.scimToken ?? (await credential("token")).secret;
+  const { id: clientId, secret: clientSecret } = await credential("client", known?.clientId, known?.clientSecret);
+  const { id: camAccountId, secret: camSecretKey } = await credential("cam", known?.camAccountId, known?.camSecretKey);
   if (!known) await addSamples(client(`${url}/scim/v2`, scimToken));
 
   const demo = {
-    ...known,
     url,
     adminToken,
     organization: ORGANIZATION,
     scimToken,
-    clientId: oauth.id,
-    clientSecret: oauth.secret,
+    clientId,
+    clientSecret,
+    camAccountId,
+    camSecretKey,
   };
   state.writeJson("demo.json", demo);
   return demo;

@@ -92,6 +92,9 @@ Gangway is running, with the organization "${demo.organization}".
   Token URL      ${demo.url}/connect/token
   Client id      ${demo.clientId}
   Client secret  ${demo.clientSecret}
+  CAM URL        ${demo.url}/cam
+  CAM account    ${demo.camAccountId}
+  CAM key        ${demo.camSecretKey}
   Admin token    ${demo.adminToken}
 
 These are also in ${state.path("demo.json")}. Try:

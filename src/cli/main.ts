@@ -5,10 +5,14 @@ const USAGE = `Usage: gangway <command>
 
   dev [--port 8787] [--state .gangway]
       Run a gateway on this machine, with a demo organization.
+
+  cam PATH [BODY] [--explain] [--url URL] [--account ID] [--key KEY] [--state .gangway]
+      Sign and send a call as the CAM agent would. By default, to the demo.
 `;
 
 const COMMANDS = new Map<string, () => Promise<{ run(args: string[]): Promise<void> }>>([
   ["dev", () => import("./dev.ts")],
+  ["cam", () => import("./cam.ts")],
 ]);
 
 async function main([name = "help", ...args]: string[]): Promise<void> {

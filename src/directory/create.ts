@@ -17,7 +17,7 @@ import { selectStored } from "./read.ts";
 import type { Resource } from "./resource.ts";
 import { untilUncontended } from "./retry.ts";
 import { adjustCounter, derivedColumns, nameKeyOf, nameTaken } from "./rows.ts";
-import { admit, requireStrongPassword } from "./rules.ts";
+import { admit, requireStrongPassword, stamped } from "./rules.ts";
 
 /** A resource that has passed its organization's rules and is ready to be inserted. */
 export interface Creation {
@@ -46,7 +46,8 @@ export async function prepareCreation(
   rules: LinkRules = {},
 ): Promise<Creation> {
   const id = crypto.randomUUID();
-  const document = admit(tenant, type, undefined, draft.document);
+  const admitted = admit(tenant, type, undefined, draft.document);
+  const document = draft.password ? stamped(admitted, "lastPasswordChanged") : admitted;
   const checks = linkChecks({ organization: tenant.id, type, id }, draft.links, rules);
   if (draft.password) requireStrongPassword(tenant, draft.password);
   const passwordHash = draft.password ? await hashPassword(draft.password) : null;

@@ -1,10 +1,10 @@
 import { type SQL, sql } from "drizzle-orm";
 import type { ResourceTypeName } from "../scim/schemas/attribute.ts";
-import { mapped, query, type Statement } from "../storage/statements.ts";
+import { jsonChunks, mapped, query, type Statement } from "../storage/statements.ts";
 import { resources } from "../storage/tables.ts";
 import { type Caller, inReach } from "./caller.ts";
 import { DirectoryError, notFound } from "./errors.ts";
-import type { Resource } from "./resource.ts";
+import { couldBeId, type Resource } from "./resource.ts";
 import { assemble, type ResourceRow, selectResources } from "./rows.ts";
 
 export interface Stored {
@@ -48,6 +48,21 @@ export async function getResource(
   { withLinks }: { withLinks: boolean },
 ): Promise<Resource> {
   return (await getStored(caller, type, id, withLinks)).resource;
+}
+
+/** The names to show for those of the ids that exist. */
+export async function displayNames(
+  caller: Caller,
+  type: ResourceTypeName,
+  ids: string[],
+): Promise<Map<string, string>> {
+  const statements = jsonChunks([...new Set(ids)].filter(couldBeId)).map((chunk) =>
+    query<{ id: string; display: string }>(sql`
+      select r.id, r.display from json_each(${chunk}) e
+        cross join ${resources} r indexed by resources_by_id on r.id = e.value
+      where r.type = ${type} and r.deleted_at is null and ${inReach(caller)}`),
+  );
+  return new Map((await caller.db.batch(statements)).flat().map(({ id, display }) => [id, display]));
 }
 
 /** Refuses a resource whose version is not one of those that the client has seen. */

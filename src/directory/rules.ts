@@ -1,9 +1,10 @@
 import { domainOf, ownsDomain, passwordShortfalls } from "../access/policy.ts";
 import type { Tenant } from "../access/reach.ts";
 import { fold } from "../scim/compare.ts";
-import { asList, type Json, type JsonObject, textAt, valueAt } from "../scim/json.ts";
+import { asList, isObject, type Json, type JsonObject, textAt, valueAt, withEntry } from "../scim/json.ts";
 import { LIMITS } from "../scim/limits.ts";
 import type { ResourceTypeName } from "../scim/schemas/attribute.ts";
+import { CAM_USER_URN } from "../scim/schemas/cam.ts";
 import type { Caller } from "./caller.ts";
 import { DirectoryError } from "./errors.ts";
 
@@ -65,7 +66,8 @@ export function admit(
   before: JsonObject | undefined,
   after: JsonObject,
 ): JsonObject {
-  if (sizeOf(after) > LIMITS.resourceBytes) {
+  const size = sizeOf(after);
+  if (size > LIMITS.resourceBytes && size > sizeOf(before ?? {})) {
     throw new DirectoryError(
       "tooLarge",
       `A resource may be at most 256 KiB (${LIMITS.resourceBytes} bytes), not counting members.`,
@@ -75,4 +77,10 @@ export function admit(
   if (!before || fold(addressOf(before).address) !== fold(addressOf(after).address))
     requireAllowedDomain(tenant, after);
   return after;
+}
+
+/** A user's document with one of the times that Gangway keeps set to now. */
+export function stamped(user: JsonObject, name: "lastPasswordChanged" | "lastLogin"): JsonObject {
+  const cam = valueAt(user, CAM_USER_URN);
+  return withEntry(user, CAM_USER_URN, withEntry(isObject(cam) ? cam : {}, name, new Date().toISOString()));
 }

@@ -21,7 +21,7 @@ import { getResource, getStored, isUnchanged, requireVersion, type Stored, selec
 import { representLinks } from "./resource.ts";
 import { untilUncontended } from "./retry.ts";
 import { derivedColumns, nameTaken } from "./rows.ts";
-import { admit, requireStrongPassword } from "./rules.ts";
+import { admit, requireStrongPassword, stamped } from "./rules.ts";
 
 /** Says what a resource should become. It is called again, with the newer resource, if another write comes first. */
 export type Edit = (type: ResourceType, current: Current, tenant: Tenant) => Draft;
@@ -46,7 +46,8 @@ export function updateResource(
     const { resource } = stored;
     const tenant = tenantOf(caller, resource.organization);
     const passwordHash = await hashFor(tenant, draft.password, stored.passwordHash);
-    const document = admit(tenant, type, resource.document, draft.document);
+    const admitted = admit(tenant, type, resource.document, draft.document);
+    const document = passwordHash === stored.passwordHash ? admitted : stamped(admitted, "lastPasswordChanged");
 
     const checks = linkChecks(resource, draft.links, options);
     const isRewritten = passwordHash !== stored.passwordHash || !sameJson(document, resource.document);

@@ -6,6 +6,10 @@ import { Cache } from "../storage/cache.ts";
 import { Database } from "../storage/database.ts";
 import { type Config, configOf, type Env } from "./config.ts";
 
+export function servicesOf(env: Env, context: ExecutionContext, db: Database): Services {
+  return { db, cache: new Cache(env.CACHE, (work) => context.waitUntil(work)), masterKey: configOf(env).masterKey };
+}
+
 /** One request, with what is needed to answer it. Routes have it as `c.env`. */
 export class Exchange {
   readonly correlationId: string;
@@ -29,8 +33,7 @@ export class Exchange {
   }
 
   get services(): Services {
-    const cache = new Cache(this.#env.CACHE, (work) => this.#context.waitUntil(work));
-    return { db: this.db, cache, masterKey: this.config.masterKey };
+    return servicesOf(this.#env, this.#context, this.db);
   }
 
   /** The gateway's own URL as clients know it, with no slash at the end. */

@@ -71,6 +71,10 @@ export function param(c: Context, name: string): string {
   return c.req.param(name) ?? "";
 }
 
+export function noContent(): Response {
+  return new Response(null, { status: 204 });
+}
+
 interface Mount {
   paths: string[];
   load(): Promise<{ app: App }>;

@@ -1,5 +1,9 @@
 export interface LogLine {
   correlationId: string;
+  /** The name of a cron job that failed. */
+  job?: string;
+  /** Whether a streamed reply broke after its status was sent. */
+  isCutOff?: boolean;
   method?: string;
   /** Without the query, which can hold personal data. */
   path?: string;

@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { invalid } from "./errors.ts";
+import { readJson } from "./json.ts";
 
 /** Checks a message against its schema. Field names and the words of an enumeration may be in any case. */
 export function parseMessage<Schema extends z.ZodType>(schema: Schema, message: unknown): z.output<Schema> {
@@ -14,8 +15,16 @@ export function parseMessage<Schema extends z.ZodType>(schema: Schema, message: 
   throw invalid(`${causes.join("; ")}.`);
 }
 
+/** Reads a JSON body and checks it. No body at all counts as `{}`. */
+export async function readMessage<Schema extends z.ZodType>(
+  request: Request,
+  schema: Schema,
+): Promise<z.output<Schema>> {
+  return parseMessage(schema, await readJson(request, {}));
+}
+
 function spelling(words: unknown[], word: string): string {
-  const lower = word.toLowerCase();
+  const lower = word.trim().toLowerCase();
   return words.find((known): known is string => typeof known === "string" && known.toLowerCase() === lower) ?? word;
 }
 
@@ -24,6 +33,11 @@ function respelled(schema: z.core.$ZodType, value: unknown): unknown {
     return respelled(schema.in instanceof z.ZodTransform ? schema.out : schema.in, value);
   if (schema instanceof z.ZodArray) {
     return Array.isArray(value) ? value.map((item) => respelled(schema.element, item)) : value;
+  }
+  if (schema instanceof z.ZodTuple) {
+    return Array.isArray(value)
+      ? value.map((item, place) => respelled(schema.def.items[place] ?? z.unknown(), item))
+      : value;
   }
   if (schema instanceof z.ZodEnum) return typeof value === "string" ? spelling(schema.options, value) : value;
   if ("innerType" in schema._zod.def) return respelled(schema._zod.def.innerType as z.core.$ZodType, value);

@@ -1,6 +1,6 @@
 import * as z from "zod";
 import { signAccessToken } from "../access/access-tokens.ts";
-import { DEFAULT_TOKEN_LIFETIME, liveSecrets, selectCredential } from "../access/credentials.ts";
+import { DEFAULT_SETTINGS, liveSecrets, selectCredential } from "../access/credentials.ts";
 import { includesScope } from "../access/scopes.ts";
 import { digest, sameSecret } from "../access/secrets.ts";
 import { openSigningKey, selectCurrentKey } from "../access/signing-keys.ts";
@@ -40,7 +40,7 @@ export async function token(c: Context): Promise<Response> {
   }
   const scopes = asked.length > 0 ? asked : client.scopes;
   const secondsLeft = Math.ceil(((client.expiresAt ?? Number.POSITIVE_INFINITY) - Date.now()) / 1000);
-  const seconds = Math.min(client.settings.tokenLifetime ?? DEFAULT_TOKEN_LIFETIME, secondsLeft);
+  const seconds = Math.min(client.settings.tokenLifetime ?? DEFAULT_SETTINGS.client.tokenLifetime, secondsLeft);
   const accessToken = await signAccessToken(await openSigningKey(services, key), {
     issuer: baseUrl,
     clientId: client.id,

@@ -1,6 +1,6 @@
 import { quoted, ScimError } from "./errors.ts";
 import { isObject, type Json, type JsonObject } from "./json.ts";
-import { type Attribute, subAttribute, undeclared } from "./schemas/attribute.ts";
+import { type Attribute, type Extension, subAttribute, undeclared } from "./schemas/attribute.ts";
 import { type ResourceType, STANDARD_CATALOG, schemasOf } from "./schemas/catalog.ts";
 
 /** The definitions from a resource down to one attribute: extension, attribute, sub-attribute. */
@@ -57,11 +57,14 @@ function longestPrefix(urns: string[], text: string): string | undefined {
 }
 
 function resolveInExtensions(type: ResourceType, text: string): Path | undefined {
-  const found = type.extensions.flatMap(({ id }) => {
-    const container = subAttribute(type.root, id);
-    const below = container && resolveBelow(container, text);
-    return container && below ? [[container, ...below]] : [];
-  });
+  const among = (extensions: Extension[]): Path[] =>
+    extensions.flatMap(({ id }) => {
+      const container = subAttribute(type.root, id);
+      const below = container && resolveBelow(container, text);
+      return container && below ? [[container, ...below]] : [];
+    });
+  const preferred = among(type.extensions.filter((extension) => !extension.yields));
+  const found = preferred.length > 0 ? preferred : among(type.extensions);
   if (found.length > 1) {
     throw new ScimError("invalidPath", `More than one extension has ${quoted(text)}. Put the URN in front of it.`);
   }

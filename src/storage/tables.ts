@@ -18,11 +18,11 @@ export const extensionSchemas = sqliteTable("extension_schemas", {
 export const credentials = sqliteTable("credentials", {
   id: text("id").notNull(),
   organization: text("organization"),
-  kind: text("kind", { enum: ["token", "client"] }).notNull(),
+  kind: text("kind", { enum: ["token", "client", "cam"] }).notNull(),
   name: text("name").notNull(),
   scopes: text("scopes", { mode: "json" }).$type<string[]>().notNull(),
   settings: text("settings", { mode: "json" }).$type<Record<string, number>>().notNull(),
-  /** A digest of the secret. */
+  /** A digest of the secret; or, for a CAM account, whose key is needed to check signatures, the key encrypted. */
   secret: text("secret").notNull(),
   previousSecret: text("previous_secret"),
   previousExpiresAt: integer("previous_expires_at"),
@@ -30,6 +30,14 @@ export const credentials = sqliteTable("credentials", {
   /** Replaced by a new random value whenever anything in the credential's cached access changes. */
   revision: text("revision").notNull(),
   createdAt: integer("created_at").notNull(),
+});
+
+export const nonces = sqliteTable("nonces", {
+  account: text("account").notNull(),
+  nonce: integer("nonce").notNull(),
+  signedAt: integer("signed_at").notNull(),
+  reusableAt: integer("reusable_at").notNull(),
+  expiresAt: integer("expires_at").notNull(),
 });
 
 export const signingKeys = sqliteTable("signing_keys", {

@@ -22,6 +22,7 @@ let cache;
 
 const CONTROLS = {
   sql: (env, statements) => env.DB.batch(statements.map(([text, ...values]) => env.DB.prepare(text).bind(...values))),
+  cron: async (env, fault) => (await invoke(env, fault ?? {}, (...rest) => gangway.scheduled({}, ...rest))).used,
   logs: () => logs.splice(0),
   clock(_, offset) {
     clockOffset = offset;

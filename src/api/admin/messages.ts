@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { CAM_TEXT } from "../../access/cam-accounts.ts";
 import { domainKey } from "../../access/policy.ts";
 import { SCOPES } from "../../access/scopes.ts";
 import { parseInstant } from "../../scim/compare.ts";
@@ -42,22 +43,24 @@ export const NEW_ORGANIZATION = z.strictObject({
 
 export const ORGANIZATION_CHANGES = z.strictObject({ name: name.optional(), policy: POLICY.optional() });
 
-export const NEW_CREDENTIAL = z
-  .strictObject({
-    kind: z.enum(["token", "client"]),
-    name,
-    scopes: z.array(z.enum(SCOPES)).min(1, "must name at least one scope").max(10),
-    expiresAt: futureTime.optional(),
-    tokenLifetime: z
-      .int()
-      .min(1)
-      .max(365 * DAY)
-      .optional(),
-  })
-  .refine(({ kind, tokenLifetime }) => kind === "client" || tokenLifetime === undefined, {
-    path: ["tokenLifetime"],
-    error: "is only for a client; a static token has expiresAt",
-  });
+const seconds = (most: number): z.ZodOptional<z.ZodInt> => z.int().min(1).max(most).optional();
+const camText = z.string().regex(CAM_TEXT, "must be 10 to 50 letters and digits").optional();
+
+export const CREDENTIAL_CHANGES = z.strictObject({
+  name: name.optional(),
+  tokenLifetime: seconds(365 * DAY),
+  gracePeriod: seconds(DAY),
+  nonceWindow: seconds(DAY),
+});
+
+export const NEW_CREDENTIAL = CREDENTIAL_CHANGES.extend({
+  kind: z.enum(["token", "client", "cam"]),
+  name,
+  scopes: z.array(z.enum(SCOPES)).min(1, "must name at least one scope").max(10),
+  expiresAt: futureTime.optional(),
+  id: camText,
+  secret: camText,
+});
 
 export const ROTATION = z.strictObject({
   overlapSeconds: z
@@ -65,6 +68,7 @@ export const ROTATION = z.strictObject({
     .min(0)
     .max(90 * DAY)
     .default(DAY),
+  secret: camText,
 });
 
 export const EVENT_PAGE = z.object({

@@ -5,6 +5,7 @@ import {
   listCredentials,
   revokeCredential,
   rotateCredential,
+  updateCredential,
 } from "../../access/credentials.ts";
 import { AccessError } from "../../access/errors.ts";
 import {
@@ -18,13 +19,28 @@ import type { Admin } from "../../access/services.ts";
 import { listEvents } from "../../directory/events.ts";
 import { declareExtension, getExtension, listExtensions, withdrawExtension } from "../../directory/extensions.ts";
 import { renderProblem } from "../../gateway/problem.ts";
-import { type App, api, type Context, each, type Handler, param, type Routes } from "../../gateway/router.ts";
+import {
+  type App,
+  api,
+  type Context,
+  each,
+  type Handler,
+  noContent,
+  param,
+  type Routes,
+} from "../../gateway/router.ts";
 import { invalid } from "../../http/errors.ts";
 import { credentialsOf } from "../../http/headers.ts";
-import { readJson } from "../../http/json.ts";
-import { parseMessage } from "../../http/message.ts";
+import { parseMessage, readMessage } from "../../http/message.ts";
 import { queryOf } from "../../http/parameters.ts";
-import { EVENT_PAGE, NEW_CREDENTIAL, NEW_ORGANIZATION, ORGANIZATION_CHANGES, ROTATION } from "./messages.ts";
+import {
+  CREDENTIAL_CHANGES,
+  EVENT_PAGE,
+  NEW_CREDENTIAL,
+  NEW_ORGANIZATION,
+  ORGANIZATION_CHANGES,
+  ROTATION,
+} from "./messages.ts";
 import { SCHEMA, toExtension } from "./schema-message.ts";
 
 type AdminHandler = (c: Context, admin: Admin) => Promise<Response>;
@@ -40,14 +56,13 @@ function asAdmin(handle: AdminHandler): Handler {
   };
 }
 
-async function body<Schema extends z.ZodType>(c: Context, schema: Schema): Promise<z.output<Schema>> {
-  return parseMessage(schema, await readJson(c.req.raw, {}));
+function body<Schema extends z.ZodType>(c: Context, schema: Schema): Promise<z.output<Schema>> {
+  return readMessage(c.req.raw, schema);
 }
 
 const org = (c: Context): string => param(c, "org");
 const ok = (value: object): Response => Response.json(value);
 const created = (value: object): Response => Response.json(value, { status: 201 });
-const done = (): Response => new Response(null, { status: 204 });
 
 async function declare(c: Context, admin: Admin): Promise<Response> {
   const message = await body(c, SCHEMA);
@@ -76,7 +91,9 @@ const ROUTES: Routes<AdminHandler> = {
   },
   "/organizations/:org/credentials/:id": {
     GET: async (c, { db }) => ok(await getCredential(db, org(c), param(c, "id"))),
-    DELETE: (c, admin) => revokeCredential(admin, org(c), param(c, "id")).then(done),
+    PATCH: async (c, admin) =>
+      ok(await updateCredential(admin, org(c), param(c, "id"), await body(c, CREDENTIAL_CHANGES))),
+    DELETE: (c, admin) => revokeCredential(admin, org(c), param(c, "id")).then(noContent),
   },
   "/organizations/:org/credentials/:id/rotate": {
     POST: async (c, admin) => ok(await rotateCredential(admin, org(c), param(c, "id"), await body(c, ROTATION))),
@@ -88,7 +105,7 @@ const ROUTES: Routes<AdminHandler> = {
   "/organizations/:org/schemas/:urn": {
     GET: async (c, { db }) => ok(await getExtension(db, org(c), param(c, "urn"))),
     PUT: declare,
-    DELETE: (c, admin) => withdrawExtension(admin, org(c), param(c, "urn")).then(done),
+    DELETE: (c, admin) => withdrawExtension(admin, org(c), param(c, "urn")).then(noContent),
   },
   "/organizations/:org/events": {
     async GET(c, { db }) {

@@ -5,7 +5,7 @@ import { getResource, requireVersion } from "../../directory/read.ts";
 import { etagOf, locationOf, type Resource } from "../../directory/resource.ts";
 import { updateResource } from "../../directory/update.ts";
 import type { CallerHandler } from "../../gateway/authenticate.ts";
-import { type Context, param } from "../../gateway/router.ts";
+import { type Context, noContent, param } from "../../gateway/router.ts";
 import { readJson } from "../../http/json.ts";
 import { queryOf } from "../../http/parameters.ts";
 import type { JsonObject } from "../../scim/json.ts";
@@ -80,6 +80,6 @@ export function update(dialect: Dialect, type: ResourceTypeName, method: "PUT" |
 export function remove(type: ResourceTypeName): CallerHandler {
   return async (c, caller) => {
     await deleteResource(caller, type, param(c, "id"), versionsIn(c.req.header("If-Match")));
-    return new Response(null, { status: 204 });
+    return noContent();
   };
 }

@@ -1,5 +1,6 @@
 import { type Caller, catalogOf } from "../../directory/caller.ts";
-import { type Branch, listResources } from "../../directory/query/list.ts";
+import { listResources } from "../../directory/query/list.ts";
+import type { Branch } from "../../directory/query/plan.ts";
 import type { CallerHandler } from "../../gateway/authenticate.ts";
 import type { Context } from "../../gateway/router.ts";
 import { readJson } from "../../http/json.ts";

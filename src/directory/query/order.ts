@@ -1,10 +1,11 @@
 import { type SQL, sql } from "drizzle-orm";
 import { type Comparable, facetOf } from "../../scim/compare.ts";
+import type { Filter } from "../../scim/filter/tree.ts";
 import type { Path } from "../../scim/path.ts";
-import type { ResourceTypeName } from "../../scim/schemas/attribute.ts";
 import { memberships, resources } from "../../storage/tables.ts";
 import { membershipEnds } from "../rows.ts";
 import { dotted, isLinkPath, linkFields, rowFields } from "./fields.ts";
+import { predicate, type Target } from "./predicate.ts";
 import { columnIndexes } from "./probes.ts";
 
 /** The place of one resource in an order. `key` is null for a missing value, and absent when too long to carry. */
@@ -25,8 +26,18 @@ export const CREATION_ORDER = "resources_in_order";
 /** A blob sorts after every number and text, which is where RFC 7644 §3.4.2.3 wants missing values. */
 export const MISSING: SQL = sql`x''`;
 
-/** `sortBy` is null when this type lacks the attribute, and undefined for creation order. */
-export function ordering(type: ResourceTypeName, sortBy: Path | null | undefined, baseUrl: string): Ordering {
+export interface Sort {
+  /** Null when this type lacks the attribute, and undefined for creation order. */
+  sortBy?: Path | null;
+  /**
+   * For a sort by `groups` or `members`, which otherwise goes by the oldest link: go by the link that comes first in
+   * the order itself, of those that meet `among`, and put resources with none last in either direction.
+   */
+  sortByFirstLink?: { among?: Filter };
+}
+
+export function ordering({ sortBy, sortByFirstLink }: Sort, isDescending: boolean, target: Target): Ordering {
+  const { type, baseUrl } = target;
   const index = CREATION_ORDER;
   if (sortBy === undefined) return { index };
   const leaf = sortBy?.at(-1);
@@ -37,10 +48,14 @@ export function ordering(type: ResourceTypeName, sortBy: Path | null | undefined
   const facet = facetOf(leaf);
   if (isLinkPath(type, sortBy)) {
     const { near, far } = membershipEnds(type);
-    const first = sql`
-      select ${linkFields(type, baseUrl).value(sortBy.slice(1), facet)}
-      from ${memberships} m cross join ${resources} x on x.seq = ${far} where ${near} = r.seq order by ${far} limit 1`;
-    return { key: sql`coalesce((${first}), ${MISSING})`, index };
+    const value = linkFields(type, baseUrl).value(sortBy.slice(1), facet);
+    const links = sql`${memberships} m cross join ${resources} x on x.seq = ${far} where ${near} = r.seq`;
+    if (!sortByFirstLink) {
+      return { key: sql`coalesce((select ${value} from ${links} order by ${far} limit 1), ${MISSING})`, index };
+    }
+    const among = sortByFirstLink.among ? predicate(sortByFirstLink.among, target, linkFields(type, baseUrl)) : sql`1`;
+    const [first, none] = isDescending ? [sql`max`, sql`''`] : [sql`min`, MISSING];
+    return { key: sql`coalesce((select ${first}(${value}) from ${links} and ${among}), ${none})`, index };
   }
   const fields = rowFields(type, baseUrl);
   const facets = leaf.type === "undeclared" ? (["number", "boolean", "folded"] as const) : [facet];

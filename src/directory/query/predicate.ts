@@ -15,12 +15,13 @@ export interface Target {
 export const COMPARATORS = { eq: "=", gt: ">", ge: ">=", lt: "<", le: "<=" } as const;
 
 /**
- * Compiles a filter to a condition on the row `r`. It only decides; `probes.ts` chooses the rows to ask about.
+ * Compiles a filter to a condition on `subject`, or else on the row `r`.
+ * It only decides; `probes.ts` chooses the rows to ask about.
  *
  * `not` is carried down to the terms, where a missing value is dealt with, and each `and` or `or` is one flat CASE.
  * That keeps the deepest filter allowed inside D1's expression depth of 100.
  */
-export function predicate(filter: Filter, target: Target): SQL {
+export function predicate(filter: Filter, target: Target, subject?: Fields): SQL {
   const row = rowFields(target.type, target.baseUrl);
   let aliases = 0;
 
@@ -60,11 +61,11 @@ export function predicate(filter: Filter, target: Target): SQL {
     return sql`exists (select 1 from ${join} ${near} = r.seq and ${far} = x.seq and ${test})`;
   }
 
-  return compile(filter, row, true);
+  return compile(filter, subject ?? row, true);
 }
 
 /** The ids that a filter on `members` or `groups` cannot be met without. */
-export function pinnedIds(where: Filter): string[] | undefined {
+function pinnedIds(where: Filter): string[] | undefined {
   return conjuncts(where)
     .map(namedValues)
     .find((ids) => ids !== undefined);

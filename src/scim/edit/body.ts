@@ -1,12 +1,16 @@
 import { ScimError } from "../errors.ts";
 import { isObject, type Json, type JsonObject, valueAt, withEntry } from "../json.ts";
+import { CAM_GROUP_URN, CAM_USER_URN } from "../schemas/cam.ts";
 import type { ResourceType } from "../schemas/catalog.ts";
 import { type Draft, linkChange } from "./draft.ts";
 import { Editor } from "./editor.ts";
 import { reconcile } from "./reconcile.ts";
 
-/** Kept by a PUT that omits them. A client that does not mention `active` must never reactivate anyone. */
-const KEPT_WHEN_OMITTED = ["active"];
+/**
+ * Kept by a PUT that omits them. A client that does not mention `active` must never reactivate anyone, and an
+ * identity provider that has never heard of CAM must not wipe what an access review goes by.
+ */
+const KEPT_WHEN_OMITTED = ["active", CAM_USER_URN, CAM_GROUP_URN];
 
 export function requireObject(body: Json): JsonObject {
   if (!isObject(body)) throw new ScimError("invalidSyntax", "The body must be a JSON object.");

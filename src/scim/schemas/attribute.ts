@@ -30,6 +30,8 @@ export type ResourceTypeName = "User" | "Group";
 export interface Extension extends Schema {
   resourceType: ResourceTypeName;
   required: boolean;
+  /** A name without its URN means this extension's attribute only if no other extension has that name. */
+  yields?: boolean;
 }
 
 /** A definition with the defaults of RFC 7643 §2.2. */

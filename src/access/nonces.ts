@@ -1,0 +1,47 @@
+import { sql } from "drizzle-orm";
+import type { Database } from "../storage/database.ts";
+import { purge } from "../storage/purge.ts";
+import { command } from "../storage/statements.ts";
+import { nonces } from "../storage/tables.ts";
+import type { Services } from "./services.ts";
+
+export interface Nonce {
+  account: string;
+  value: number;
+  /** The request's own time stamp. */
+  signedAt: number;
+  /** For how many seconds the value may not be used again. */
+  window: number;
+  /** For how many seconds around its time stamp a request is accepted. */
+  grace: number;
+}
+
+/**
+ * Whether this request is the first to use the nonce. KV can only say no; D1's unique key says yes.
+ *
+ * Once its window has passed, a nonce is free again, but only to a request signed later. So even a window shorter
+ * than the grace period lets no request be replayed.
+ */
+export async function claimNonce({ db, cache }: Pick<Services, "db" | "cache">, nonce: Nonce): Promise<boolean> {
+  const { account, value, signedAt, window, grace } = nonce;
+  const key = `nonce:${account.toLowerCase()}:${value}`;
+  if (((await cache.get<number>(key)) ?? 0) > Date.now()) return false;
+
+  const now = Date.now();
+  const reusableAt = now + window * 1000;
+  const claimed = await db.run(
+    command(sql`
+      insert into ${nonces} (account, nonce, signed_at, reusable_at, expires_at)
+      values (${account}, ${value}, ${signedAt}, ${reusableAt}, ${Math.max(reusableAt, signedAt + grace * 1000)})
+      on conflict do update
+        set signed_at = excluded.signed_at, reusable_at = excluded.reusable_at, expires_at = excluded.expires_at
+        where reusable_at <= ${now} and signed_at < excluded.signed_at
+      returning 1`),
+  );
+  if (claimed.length > 0) cache.put(key, reusableAt, window);
+  return claimed.length > 0;
+}
+
+export function purgeNonces(db: Database): Promise<void> {
+  return purge(db, nonces, sql`account, nonce`, sql`expires_at < ${Date.now()}`);
+}
