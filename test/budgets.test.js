@@ -78,6 +78,9 @@ describe("rows read, with 10,000 users", () => {
   test("a read by id", async () => {
     expect((await usageOf(scim.get(`/Users/${ids[7000]}`))).rowsRead).toBeLessThanOrEqual(50);
     expect((await usageOf(scim.get(pathOf(everyone) + query(without)))).rowsRead).toBeLessThanOrEqual(50);
+    expect(
+      (await usageOf(scim.get(pathOf(everyone), { "if-none-match": everyone.meta.version }), 304)).rowsRead,
+    ).toBeLessThanOrEqual(50);
   });
 
   test.each([
@@ -91,6 +94,7 @@ describe("rows read, with 10,000 users", () => {
     ["/Users", 'active eq true and userName eq "person7000@example.com"', ids[7000]],
     ["/Users", 'userName eq "nobody" or externalId eq "EXT-7000"', ids[7000]],
     ["/Users", 'userName sw "person7000"', ids[7000]],
+    ["/Users", [..."abcdef", "person7000"].map((start) => `userName sw "${start}"`).join(" or "), ids[7000]],
     ["/Users", `id eq "${ids[7000]}" and groups eq "${everyone.id}"`, ids[7000]],
     ["/Users", `groups.value eq "${small.id}"`, outsider.id],
     ["/Users", `meta.created gt "${everyone.meta.created}"`, outsider.id],

@@ -1,4 +1,6 @@
 import { sql } from "drizzle-orm";
+import type { Tenant } from "../access/reach.ts";
+import type { JsonObject } from "../scim/json.ts";
 import type { ResourceTypeName } from "../scim/schemas/attribute.ts";
 import { record } from "../storage/events.ts";
 import { command, guard } from "../storage/statements.ts";
@@ -11,18 +13,25 @@ import { getResource, isUnchanged, requireVersion } from "./read.ts";
 import { untilUncontended } from "./retry.ts";
 import { adjustCounter } from "./rows.ts";
 
+export interface DeleteOptions {
+  ifVersion?: number[];
+  /** May refuse, by throwing. */
+  check?(tenant: Tenant, document: JsonObject): void;
+}
+
 /** The row stays, marked as deleted. The resource is then found nowhere, has left its groups, and its name is free. */
 export function deleteResource(
   caller: Caller,
   type: ResourceTypeName,
   id: string,
-  ifVersion?: number[],
+  { ifVersion, check }: DeleteOptions = {},
 ): Promise<void> {
   return untilUncontended(async () => {
     const resource = await getResource(caller, type, id, { withLinks: false });
     requireVersion(resource, ifVersion);
     const { seq, organization, document } = resource;
-    const schema = typeIn(tenantOf(caller, organization), type);
+    const tenant = tenantOf(caller, organization);
+    check?.(tenant, document);
     await caller.db.batch([
       guard(isUnchanged(resource, ifVersion !== undefined)),
       ...shelveLinks(resource, caller.origin),
@@ -31,7 +40,7 @@ export function deleteResource(
         where seq = ${seq}`),
       ...changeLookups([{ id, before: document }]),
       adjustCounter(organization, type, -1),
-      ...record(organization, caller.origin, [resourceEvent(schema, id, "deleted", document)]),
+      ...record(organization, caller.origin, [resourceEvent(typeIn(tenant, type), id, "deleted", document)]),
     ]);
   });
 }

@@ -38,7 +38,13 @@ export function linkChecks(owner: Owner, change: LinkChange | undefined, rules: 
 
   const unknown = selectUnknown(owner, checked);
   const refusedUnknown = rules.refuseUnknown ? unknown : [];
-  const refusedLinked = rules.refuseLinked && !change?.replace ? selectLinked(owner, added) : [];
+  const refusedLinked =
+    rules.refuseLinked && !change?.replace
+      ? selectLinked(
+          owner,
+          added.filter((id) => !change?.remove.has(id)),
+        )
+      : [];
   return {
     guards: [...refusedUnknown, ...refusedLinked].map((found) => guard(sql`not exists (${found.sql})`)),
     skipped: rules.refuseUnknown ? [] : unknown,

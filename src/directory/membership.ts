@@ -81,7 +81,9 @@ function apply(
 
 const chunksOf = (ids: Iterable<string>): string[] => jsonChunks([...ids].filter(couldBeId));
 
-export function changeLinks(owner: Owner, origin: Origin, { replace, add, remove }: LinkChange): Statement[] {
+export function changeLinks(owner: Owner, origin: Origin, change: LinkChange): Statement[] {
+  const { replace, add } = change;
+  const remove = new Set([...change.remove].filter((removed) => !add.has(removed)));
   const { organization, type, id } = owner;
   const isOneEvent = (ids: Set<string>): boolean => type === "Group" && ids.size <= MEMBERS_PER_EVENT;
   const added = chunksOf(add);

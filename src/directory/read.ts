@@ -1,6 +1,6 @@
 import { type SQL, sql } from "drizzle-orm";
 import type { ResourceTypeName } from "../scim/schemas/attribute.ts";
-import { jsonChunks, mapped, query, type Statement } from "../storage/statements.ts";
+import { isOneOf, jsonChunks, mapped, query, type Statement } from "../storage/statements.ts";
 import { resources } from "../storage/tables.ts";
 import { type Caller, inReach } from "./caller.ts";
 import { DirectoryError, notFound } from "./errors.ts";
@@ -17,11 +17,15 @@ export function selectStored(
   type: ResourceTypeName,
   id: string,
   withLinks: boolean,
+  seenVersions: number[] = [],
 ): Statement<Stored | undefined> {
   const linked = withLinks ? [type] : [];
+  // A resource that is picked without its type has no links read.
+  const linkedAs =
+    seenVersions.length > 0 ? sql`iif(${isOneOf(sql`r.version`, seenVersions)}, null, r.type)` : sql`r.type`;
   const rows = query<ResourceRow>(sql`
     with picked as not materialized (
-      select r.seq, r.type from ${resources} r indexed by resources_by_id
+      select r.seq, ${linkedAs} as type from ${resources} r indexed by resources_by_id
       where r.id = ${id} and r.type = ${type} and r.deleted_at is null and ${inReach(caller)})
     ${selectResources(linked, sql`, r.password_hash`)}`);
   return mapped(rows, (found) => {
@@ -35,19 +39,21 @@ export async function getStored(
   type: ResourceTypeName,
   id: string,
   withLinks: boolean,
+  seenVersions?: number[],
 ): Promise<Stored> {
-  const stored = await caller.db.run(selectStored(caller, type, id.slice(0, 200), withLinks));
+  const stored = await caller.db.run(selectStored(caller, type, id.slice(0, 200), withLinks, seenVersions));
   if (!stored) throw notFound(type, id);
   return stored;
 }
 
+/** At one of `seenVersions`, the resource comes without its links: the client has them already. */
 export async function getResource(
   caller: Caller,
   type: ResourceTypeName,
   id: string,
-  { withLinks }: { withLinks: boolean },
+  { withLinks, seenVersions }: { withLinks: boolean; seenVersions?: number[] },
 ): Promise<Resource> {
-  return (await getStored(caller, type, id, withLinks)).resource;
+  return (await getStored(caller, type, id, withLinks, seenVersions)).resource;
 }
 
 /** The names to show for those of the ids that exist. */

@@ -33,7 +33,11 @@ export function derivedColumns(
   return {
     nameKey: nameKeyOf(type, document),
     display: display.slice(0, MAX_DISPLAY).replace(/[\ud800-\udbff]$/, ""),
-    search: searchDocument({ ...document, schemas: schemasIn(type, document) }),
+    search: searchDocument({
+      ...(type === "User" && { active: true }),
+      ...document,
+      schemas: schemasIn(type, document),
+    }),
   };
 }
 

@@ -1,6 +1,5 @@
 import { domainOf, ownsDomain, passwordShortfalls } from "../access/policy.ts";
 import type { Tenant } from "../access/reach.ts";
-import { fold } from "../scim/compare.ts";
 import { asList, isObject, type Json, type JsonObject, textAt, valueAt, withEntry } from "../scim/json.ts";
 import { LIMITS } from "../scim/limits.ts";
 import type { ResourceTypeName } from "../scim/schemas/attribute.ts";
@@ -9,7 +8,7 @@ import type { Caller } from "./caller.ts";
 import { DirectoryError } from "./errors.ts";
 
 export function primaryEmail(user: Json): string | undefined {
-  const emails = asList(valueAt(user, "emails"));
+  const emails = asList(valueAt(user, "emails")).filter((email) => textAt(email, "value"));
   return textAt(emails.find((email) => valueAt(email, "primary") === true) ?? emails[0], "value");
 }
 
@@ -74,8 +73,11 @@ export function admit(
     );
   }
   if (type === "Group") return after;
-  if (!before || fold(addressOf(before).address) !== fold(addressOf(after).address))
-    requireAllowedDomain(tenant, after);
+  const domain = domainOf(addressOf(after).address);
+  const isMoved = !before || domain !== domainOf(addressOf(before).address);
+  // Clearing an email, as providers do to someone who leaves, moves nobody to another domain.
+  const hasOnlyLostEmail = domain === undefined && before?.userName === after.userName;
+  if (isMoved && !hasOnlyLostEmail) requireAllowedDomain(tenant, after);
   return after;
 }
 

@@ -64,6 +64,14 @@ function describe(error: unknown): Failure | undefined {
   }
   if (error instanceof WrongMasterKey) return { status: 503, code: "notConfigured", detail };
   if (!(error instanceof StorageError) || error.fault === "rejected") return undefined;
+  if (error.fault === "tooLong") {
+    return {
+      status: 400,
+      code: "tooLong",
+      scimType: "invalidFilter",
+      detail: "The filter is too complex. Use fewer terms.",
+    };
+  }
   if (error.fault === "unmigrated") {
     return { status: 503, code: "notConfigured", detail: "The database is not up to date. Apply the migrations." };
   }

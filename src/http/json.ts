@@ -15,8 +15,9 @@ export async function readJson(request: Request, whenEmpty?: Json): Promise<Json
   }
   let value: Json;
   try {
-    value = JSON.parse(text);
+    value = JSON.parse(text, /[:,[]\s*-?\d{16}/.test(text) ? refuseInexact : undefined);
   } catch (error) {
+    if (error instanceof HttpError) throw error;
     if (/xml|multipart/.test(mediaType(request))) {
       throw new HttpError(415, "unsupportedMediaType", "The body must be JSON.");
     }
@@ -28,7 +29,16 @@ export async function readJson(request: Request, whenEmpty?: Json): Promise<Json
   return value;
 }
 
-function checkStorable(value: Json, name: string, depth: number): void {
+/** A whole number with more digits than a double holds would come back as another number. */
+function refuseInexact(key: string, value: unknown, context?: { source?: string }): unknown {
+  const source = context?.source ?? "";
+  if (/^-?\d{16,}$/.test(source) && source !== String(value)) {
+    throw malformed(`${JSON.stringify(key.slice(0, 160))} has too many digits for a number. Send it as a string.`);
+  }
+  return value;
+}
+
+export function checkStorable(value: Json, name: string, depth: number): void {
   const refuse = (cause: string): HttpError => malformed(`${JSON.stringify(name.slice(0, 160))} ${cause}.`);
   if (typeof value === "string") {
     if (value.includes("\0")) throw refuse("holds a NUL character");

@@ -4,8 +4,8 @@ export const LIMITS = {
   filterTerms: 200,
   filterDepth: 16,
   patchOperations: 10_000,
-  /** List values that one PATCH may examine, which bounds the product of operations, values and filter terms. */
-  patchComparisons: 50_000_000,
+  /** Bounds the product of a request's operations and the size of the lists and objects that they go through. */
+  editSteps: 60_000_000,
   bulkOperations: 250,
   bulkPasswords: 25,
   defaultPageSize: 100,

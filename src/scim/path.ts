@@ -1,6 +1,6 @@
 import { quoted, ScimError } from "./errors.ts";
 import { isObject, type Json, type JsonObject } from "./json.ts";
-import { type Attribute, type Extension, subAttribute, undeclared } from "./schemas/attribute.ts";
+import { type Attribute, type Extension, pathName, subAttribute, undeclared } from "./schemas/attribute.ts";
 import { type ResourceType, STANDARD_CATALOG, schemasOf } from "./schemas/catalog.ts";
 
 /** The definitions from a resource down to one attribute: extension, attribute, sub-attribute. */
@@ -10,6 +10,8 @@ export type Path = Attribute[];
 export interface Clues {
   document?: JsonObject;
   value?: Json;
+  /** Whether the name is a key of a POST or PUT body, where a URN with an object is always a whole extension. */
+  isBodyKey?: boolean;
 }
 
 export const SCHEMA_URI = /^[a-z][a-z\d+.-]*:[\w:./~%+=@$!*;#-]+$/i;
@@ -17,11 +19,25 @@ export const SCHEMA_URI = /^[a-z][a-z\d+.-]*:[\w:./~%+=@$!*;#-]+$/i;
 /** Resolves `name.givenName`, `urn:…:manager.value` or a bare `manager` (RFC 7644 §3.10). Undefined if unknown. */
 export function resolvePath(type: ResourceType, text: string, clues: Clues = {}): Path | undefined {
   if (!text.includes(":")) return resolveBelow(type.root, text) ?? resolveInExtensions(type, text);
-  const urn = longestPrefix([type.schema.id, ...type.extensions.map((extension) => extension.id)], text);
-  if (urn === undefined) return resolveUndeclared(text, clues);
-  const container = subAttribute(type.root, urn);
-  return resolveAfterUrn(container ? [container] : [], container ?? type.root, text.slice(urn.length));
+  const [alias, aliasType = type.name] = CORE_ALIAS.exec(text) ?? [];
+  if (alias !== undefined) {
+    const isOurs = aliasType.toLowerCase() === type.name.toLowerCase();
+    return isOurs ? resolveAfterUrn([], type.root, text.slice(alias.length)) : undefined;
+  }
+  const urn = longestPrefix(
+    type.extensions.map((extension) => extension.id),
+    text,
+  );
+  const container = urn === undefined ? undefined : subAttribute(type.root, urn);
+  const declared = container && resolveAfterUrn([container], container, text.slice(container.name.length));
+  if (declared) return declared;
+  // One URN can be the start of another.
+  const isOtherUrn = !urn || text.includes(":", urn.length + 1) || (clues.isBodyKey && isObject(clues.value));
+  return isOtherUrn ? resolveUndeclared(text, clues) : undefined;
 }
+
+/** The core schema under each URN that clients give it. Taken for an extension, it would swallow a deactivation. */
+const CORE_ALIAS = /^urn:(?:ietf:params:)?scim:schemas:core:\d\.\d(?::(user|group)(?=$|[:.]))?/i;
 
 /** Resolves dotted names under one attribute. */
 export function resolveBelow(parent: Attribute, text: string): Path | undefined {
@@ -74,17 +90,29 @@ function resolveInExtensions(type: ResourceType, text: string): Path | undefined
 const STANDARD_URNS = schemasOf(STANDARD_CATALOG).map((schema) => schema.id);
 const ENDS_IN_TYPE = /:(?:user|group)$/i;
 
-function resolveUndeclared(text: string, { document = {}, value }: Clues): Path | undefined {
-  // A standard schema that got this far belongs to the other resource type.
+function resolveUndeclared(text: string, { document = {}, value, isBodyKey }: Clues): Path | undefined {
+  // A standard schema that got this far belongs to the other resource type, or lacks the attribute.
   if (!SCHEMA_URI.test(text) || longestPrefix(STANDARD_URNS, text)) return undefined;
-  const beforeLastColon = text.slice(0, text.lastIndexOf(":"));
-  const isWhole =
-    ENDS_IN_TYPE.test(text) ||
-    !SCHEMA_URI.test(beforeLastColon) ||
-    (isObject(value) && !ENDS_IN_TYPE.test(beforeLastColon));
-  const stored = Object.keys(document).filter((key) => key.includes(":"));
-  const known = longestPrefix(stored, text);
-  const urn = known && !text.includes(":", known.length + 1) ? known : isWhole ? text : beforeLastColon;
+  if (isBodyKey && isObject(value)) return [undeclared(text)];
+  const stored = longestPrefix(
+    Object.keys(document).filter((key) => key.includes(":")),
+    text,
+  );
+  const urn = stored && !text.includes(":", stored.length + 1) ? stored : guessUrn(text, value);
   const container = undeclared(urn);
   return resolveAfterUrn([container], container, text.slice(urn.length));
+}
+
+/** The URN in a name that nothing stored explains: all of it, or all but its last part. */
+function guessUrn(text: string, value: Json | undefined): string {
+  const colon = text.lastIndexOf(":");
+  const front = text.slice(0, colon);
+  if (!SCHEMA_URI.test(front) || !/^[a-z$_]/i.test(text.slice(colon + 1))) return text;
+  if (ENDS_IN_TYPE.test(front)) return front;
+  return ENDS_IN_TYPE.test(text) || isObject(value) ? text : front;
+}
+
+/** The other reading of a name in an undeclared extension, in which all of it is the URN. */
+export function asWholeExtension(path: Path): Path | undefined {
+  return path.length > 1 && path[0]?.type === "undeclared" ? [undeclared(pathName(path))] : undefined;
 }

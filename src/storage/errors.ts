@@ -7,6 +7,8 @@ export type StorageFault =
   | "premise"
   /** D1 did not answer. A write may or may not have been committed. */
   | "unavailable"
+  /** The SQL is longer than D1 takes, which only a filter can cause. */
+  | "tooLong"
   | "unmigrated"
   | "rejected";
 
@@ -29,6 +31,7 @@ export function classify(error: unknown): StorageError {
   if (text.includes("CHECK constraint failed: guard_premise")) return new StorageError("premise");
   if (text.includes("CHECK constraint failed: guard_state")) return new StorageError("changed");
   if (text.includes("UNIQUE constraint failed")) return new StorageError("duplicate");
+  if (text.includes("statement too long")) return new StorageError("tooLong");
   if (/no such table|no such column|has no column/.test(text)) return new StorageError("unmigrated");
   const code = /SQLITE_(?:ERROR|CONSTRAINT|TOOBIG|MISMATCH|RANGE|AUTH)|D1_TYPE_ERROR/.exec(text)?.[0];
   return code ? new StorageError("rejected", code) : new StorageError("unavailable");

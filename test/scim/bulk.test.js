@@ -73,6 +73,18 @@ test("§3.7.2: references resolve in any order, and only where an id can stand",
   });
 });
 
+test("an operation waits for a later creation, which does not jump the delete that frees its name", async () => {
+  const [old, crew] = [await org.user({ userName: "n" }), await org.group()];
+  const members = (op) => ({ method: "PATCH", path: pathOf(crew), data: patchOp(op) });
+  const results = await bulk([
+    members({ op: "add", path: "members", value: "bulkId:n" }),
+    members({ op: "remove", path: "members" }),
+    { method: "DELETE", path: pathOf(old) },
+    user("n"),
+  ]);
+  expect([statuses(results), await org.memberIds(crew)]).toEqual(["200 200 204 201", []]);
+});
+
 test("§3.7.1: a cycle is reported, and nothing in it is made", async () => {
   const results = await bulk([
     group("a", "b"),
@@ -136,6 +148,12 @@ test("250 operations, 25 of them with passwords", async () => {
     Array.from({ length }, (_, n) => user(`u${n}`, n < passwords ? { PASSWORD: "secret" } : {}));
   expectScimError(await org.scim.post("/Bulk", { Operations: many(251, 0) }), 413, undefined, /250/);
   expectScimError(await org.scim.post("/Bulk", { Operations: many(26, 26) }), 413, undefined, /25 operations/);
+  const wrapped = {
+    method: "PATCH",
+    path: "/Users/x",
+    data: patchOp({ op: "add", path: "password", value: [{ value: "p" }] }),
+  };
+  expectScimError(await org.scim.post("/Bulk", { Operations: Array(26).fill(wrapped) }), 413);
   expectScimError(await org.scim.post("/Bulk", {}), 400, "invalidSyntax");
   expect(new Set((await bulk(many(250, 25))).map(({ status }) => status))).toEqual(new Set(["201"]));
 });

@@ -48,6 +48,33 @@ describe("an undeclared extension", async () => {
     expect((await must(200, org.patch(user, operation)))[X]).toEqual(expected);
   });
 
+  test.each(["urn:acme:x:1.0", "urn:acme:ext", "urn:acme:2.0:User:custom"])(
+    "may have a URN such as %s",
+    async (urn) => {
+      const both = { [urn]: { a: 1 }, [`${urn}:more`]: { b: 2 } };
+      const user = await org.user(both);
+      expect(user).toMatchObject(both);
+      expect(await org.find(`${urn} pr and ${urn}:more:b eq 2`)).toEqual([user.id]);
+      expect(await must(200, org.scim.get(pathOf(user) + query({ excludedAttributes: urn })))).not.toHaveProperty([
+        urn,
+      ]);
+      expect(
+        await must(200, org.patch(user, { op: "remove", path: urn }, { op: "remove", path: urn })),
+      ).not.toHaveProperty([urn]);
+    },
+  );
+
+  test("cannot hold a number that would come back changed, or take unbounded work", async () => {
+    expectScimError(
+      await org.scim.post("/Users", `{"userName":"n","${X}":{"n":12345678901234567890}}`),
+      400,
+      "invalidSyntax",
+      /digits/,
+    );
+    const flat = Object.fromEntries(Array.from({ length: 20_000 }, (_, n) => [`${X}:a${n}`, "v"]));
+    expectScimError(await org.scim.post("/Users", { userName: "n", ...flat }), 400, "tooMany");
+  });
+
   test("is begun by a PATCH", async () => {
     const operations = [
       { op: "add", path: `${X}:a`, value: "1" },
@@ -78,7 +105,7 @@ describe("a declared extension", async () => {
       name: "keys",
       type: "complex",
       multiValued: true,
-      subAttributes: [{ name: "door", required: true }, { name: "label" }],
+      subAttributes: [{ name: "door", required: true }, { name: "label" }, { name: "cut", mutability: "writeOnly" }],
     },
   ];
   await must(201, admin.post(`${org.path}/schemas`, { id: X, name: "Site", attributes }));
@@ -119,7 +146,12 @@ describe("a declared extension", async () => {
   test("covers what was stored before it, which does not block a deactivation", async () => {
     expect(await org.find(`${X}:code eq "Early" and since eq "2026-01-01T00:00:00Z"`)).toEqual([early.id]);
     expect(await org.find('code eq "early" or floor gt 0')).toEqual([]);
-    await must(200, org.patch(early, { op: "replace", path: "active", value: false }));
+    await must(200, org.scim.put(pathOf(early), { ...(await org.read(early)), active: false }));
+  });
+
+  test("loses nothing unseen when a GET is sent back as a PUT", async () => {
+    const user = await org.user({ [X]: { site: "HQ", pin: "1", notes: "N", keys: [{ door: "A", cut: "7" }] } });
+    expect(await must(200, org.scim.put(pathOf(user), user))).toEqual(user);
   });
 
   test("keeps to mutability and `returned`", async () => {

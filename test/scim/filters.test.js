@@ -116,17 +116,23 @@ describe("RFC 7644 §3.4.2.2", async () => {
     await refused(ofLength(4097), /4096/);
   });
 
-  test.each(["userName eq", "id eq", "emails ne", "groups ne", "userName sw", "manager ew"])(
-    "200 terms of %s",
-    async (term) => {
-      const chain = (length, word) => Array.from({ length }, (_, n) => `${term} ${n}`).join(` ${word} `);
-      for (const word of ["or", "and"]) {
-        const found = await must(200, org.scim.post("/.search", { filter: chain(200, word), sortBy: "title" }));
-        expect(found.totalResults).toBe(term.endsWith("ne") ? 4 : 0);
-      }
-      await refused(chain(201, "or"), /200 terms/);
-    },
-  );
+  test.each([
+    "userName eq",
+    "id eq",
+    "emails ne",
+    "groups ne",
+    "userName sw",
+    "manager ew",
+    "schemas ne",
+    "a:b:c.d ne",
+  ])("200 terms of %s", async (term) => {
+    const chain = (length, word) => Array.from({ length }, (_, n) => `${term} ${n}`).join(` ${word} `);
+    for (const word of ["or", "and"]) {
+      const found = await must(200, org.scim.post("/.search", { filter: chain(200, word), sortBy: "title" }));
+      expect(found.totalResults).toBe(term.endsWith("ne") ? 4 : 0);
+    }
+    await refused(chain(201, "or"), /200 terms/);
+  });
 
   test.each([
     ["", "emails ne x", ""],

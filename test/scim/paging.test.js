@@ -169,6 +169,13 @@ describe("RFC 9865 paging by cursor", () => {
     },
   );
 
+  test.each(["title", "userName"])("a long %s that changes under the cursor does not end the list", async (sortBy) => {
+    const own = await gateway.organization();
+    const original = await own.seed(4, (n) => ({ userName: `u${n}`, [sortBy]: `${"a".repeat(300)}${n}` }));
+    const rename = (soFar) => soFar.length === 1 && own.scim.put(`/Users/${soFar[0]}`, { userName: "z", title: "z" });
+    expect((await walk(own, "/Users", { sortBy, count: 1 }, rename)).slice(0, 4)).toEqual(original);
+  });
+
   test("a cursor is opaque, tamper-evident, and bound to its caller and query", async () => {
     const asked = { filter: 'userName sw "u1"', sortBy: "userName", count: 2 };
     const { nextCursor: cursor } = await org.list("/Users", { ...asked, cursor: "" });

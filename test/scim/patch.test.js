@@ -34,6 +34,12 @@ describe("RFC 7644 §3.5.2", () => {
       { emails: [{ ...work, primary: false }, home, { value: "n", primary: true }] },
     ],
     ["add", 'emails[type eq "home"]', { display: "D" }, { emails: [work, { ...home, display: "D" }] }],
+    ["add", 'emails[type eq "work"]', "x", { emails: [{ ...work, value: "x" }, home] }],
+    ["add", 'emails[type eq "work"]', null, {}],
+    ["replace", "manager", [{ value: "n" }], { [ENT]: { department: "Deck", manager: { value: "n" } } }],
+    ["replace", "urn:scim:schemas:core:2.0:active", false, { active: false }],
+    ["replace", "urn:ietf:params:scim:schemas:core:2.0:active", false, { active: false }],
+    ["replace", undefined, { "urn:scim:schemas:core:1.0": { active: false }, "meta.version": "x" }, { active: false }],
     ["add", ENT, { division: "V" }, { [ENT]: { ...START[ENT], division: "V" } }],
     [
       "add",
@@ -136,6 +142,11 @@ describe("RFC 7644 §3.5.2", () => {
     expectScimError(await org.patch(user, ...operations(10_001)), 400, "tooMany", /10000/);
   });
 
+  test("a user whose `active` was removed is still found as active", async () => {
+    const { id } = await must(200, org.patch(await org.user(), { op: "remove", path: "active" }));
+    expect(await org.find(`active eq true and id eq "${id}"`)).toEqual([id]);
+  });
+
   test("removing `active` never reactivates", async () => {
     const user = await org.user({ active: false });
     expect((await must(200, org.patch(user, { op: "remove", path: "active" }))).active).toBe(false);
@@ -167,6 +178,11 @@ describe("members", async () => {
     const group = await org.group([a]);
     expectScimError(
       await org.patch(group, { op: "replace", path: `members[value eq "${a.id}"].value`, value: b.id }),
+      400,
+      "mutability",
+    );
+    expectScimError(
+      await org.patch(group, { op: "add", path: 'members[type eq "User"]', value: b.id }),
       400,
       "mutability",
     );

@@ -294,6 +294,7 @@ describe("RFC 7644 §3.14 versions", () => {
     expectScimError(await scim.put(pathOf(group), { displayName: "x" }, stale), 412);
     expectScimError(await scim.delete(pathOf(group), stale), 412);
     expectScimError(await scim.delete(pathOf(group), { "if-match": "junk" }), 412);
+    expectScimError(await scim.patch(pathOf(group), add, { "if-none-match": "*" }), 412);
     await must(204, scim.patch(pathOf(group), add, { "if-match": "*" }));
     await must(204, scim.delete(pathOf(group), { "if-match": etag }));
   });
@@ -302,7 +303,7 @@ describe("RFC 7644 §3.14 versions", () => {
 describe("passwords and policies", () => {
   test("a password is stored as a salted scrypt hash and never comes back", async () => {
     const password = "Plain-Text-1";
-    const users = [await org.user({ password }), await org.user()];
+    const users = [await org.user({ "urn:scim:schemas:core:2.0": { password } }), await org.user()];
     const patched = await must(200, org.patch(users[1], { op: "replace", path: "password", value: password }));
     const rows = await gateway.sql("select * from resources where id in (?, ?)", ...idsOf(users));
     expect(new Set(rows.map((row) => row.password_hash)).size).toBe(2);
@@ -363,6 +364,14 @@ describe("passwords and policies", () => {
     await must(
       200,
       gateway.admin.patch(own.path, { policy: { emailDomains: ["new.example"], password: { minLength: 20 } } }),
+    );
+    await must(200, own.patch(user, { op: "replace", value: { userName: `0f1e${user.userName}`, active: "False" } }));
+    await must(
+      200,
+      own.patch(await own.user({ userName: "bob", emails: [{ value: "bob@new.example" }] }), {
+        op: "remove",
+        path: "emails.value",
+      }),
     );
     expect((await must(200, own.scim.put(pathOf(user), { ...user, password: "weak", active: false }))).active).toBe(
       false,

@@ -1,6 +1,7 @@
 import { digest, seal, unseal } from "../../access/secrets.ts";
 import type { Caller } from "../../directory/caller.ts";
 import type { Position } from "../../directory/query/order.ts";
+import type { Totals } from "../../directory/query/page.ts";
 import { ScimError } from "../../scim/errors.ts";
 import { LIMITS } from "../../scim/limits.ts";
 import type { Search } from "./parameters.ts";
@@ -8,7 +9,7 @@ import type { Search } from "./parameters.ts";
 /** What a cursor (RFC 9865) holds. It is encrypted, so the client can neither read nor alter it. */
 export interface Cursor {
   after?: Position;
-  total: number;
+  totals: Totals;
   count: number;
 }
 

@@ -36,6 +36,11 @@ function headersOf(caller: Caller, resource: Resource): Record<string, string> {
   return { Location: locationOf(caller.baseUrl, resource), ETag: etagOf(resource) };
 }
 
+/** `If-None-Match: *` forbids changing a resource that exists, so no version will do. */
+function requiredVersions(c: Context): number[] | undefined {
+  return c.req.header("If-None-Match")?.trim() === "*" ? [] : versionsIn(c.req.header("If-Match"));
+}
+
 export function create(dialect: Dialect, type: ResourceTypeName): CallerHandler {
   return async (c, caller) => {
     const { withLinks, show } = viewOf(c, dialect, caller, type);
@@ -51,10 +56,10 @@ export function create(dialect: Dialect, type: ResourceTypeName): CallerHandler 
 export function read(dialect: Dialect, type: ResourceTypeName): CallerHandler {
   return async (c, caller) => {
     const { withLinks, show } = viewOf(c, dialect, caller, type);
-    const resource = await getResource(caller, type, param(c, "id"), { withLinks });
+    const seen = c.req.header("If-None-Match");
+    const resource = await getResource(caller, type, param(c, "id"), { withLinks, seenVersions: versionsIn(seen) });
     requireVersion(resource, versionsIn(c.req.header("If-Match")));
     const headers = headersOf(caller, resource);
-    const seen = c.req.header("If-None-Match");
     if (seen && (versionsIn(seen)?.includes(resource.version) ?? true))
       return new Response(null, { status: 304, headers });
     return reply(c, show(resource), 200, headers);
@@ -70,7 +75,7 @@ export function update(dialect: Dialect, type: ResourceTypeName, method: "PUT" |
     const hasBody = method === "PUT" || type === "User" || isAskedFor;
     const written = await updateResource(caller, type, param(c, "id"), edit, {
       withLinks: hasBody && view.withLinks,
-      ifVersion: versionsIn(c.req.header("If-Match")),
+      ifVersion: requiredVersions(c),
     });
     const headers = { ...headersOf(caller, written.resource), ...warningHeader([written]) };
     return hasBody ? reply(c, view.show(written.resource), 200, headers) : new Response(null, { status: 204, headers });
@@ -79,7 +84,7 @@ export function update(dialect: Dialect, type: ResourceTypeName, method: "PUT" |
 
 export function remove(type: ResourceTypeName): CallerHandler {
   return async (c, caller) => {
-    await deleteResource(caller, type, param(c, "id"), versionsIn(c.req.header("If-Match")));
+    await deleteResource(caller, type, param(c, "id"), { ifVersion: requiredVersions(c) });
     return noContent();
   };
 }

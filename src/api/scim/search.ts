@@ -40,18 +40,18 @@ async function findPage(
     binding && request.cursor ? await openCursor(masterKey, binding, request.cursor, request.count) : undefined;
   const count = cursor?.count ?? request.count ?? LIMITS.defaultPageSize;
 
-  const position = { offset: startIndex - 1, after: cursor?.after, knownTotal: cursor?.total };
-  const { resources, total, hasMore, last } = await listResources(caller, {
+  const position = { offset: startIndex - 1, after: cursor?.after, known: cursor?.totals };
+  const { resources, totals, hasMore, last } = await listResources(caller, {
     branches,
     isDescending,
     count,
     ...position,
   });
   const shown = resources.map(presenter(dialect, caller, request.selection));
-  if (!binding) return listBody(shown, total, { startIndex });
+  if (!binding) return listBody(shown, totals.matching, { startIndex });
   // `count=0` asks only for the total, and a cursor from it would never move.
-  const nextCursor = hasMore && last && (await sealCursor(masterKey, binding, { after: last, total, count }));
-  return listBody(shown, total, nextCursor ? { nextCursor } : {});
+  const nextCursor = hasMore && last && (await sealCursor(masterKey, binding, { after: last, totals, count }));
+  return listBody(shown, totals.matching, nextCursor ? { nextCursor } : {});
 }
 
 function branchesOf(caller: Caller, types: ResourceTypeName[], { filter, sortBy, selection }: Search): Branch[] {

@@ -1,5 +1,5 @@
 import { type SQL, sql } from "drizzle-orm";
-import { type Comparable, facetOf } from "../../scim/compare.ts";
+import { type Comparable, type Facet, facetOf } from "../../scim/compare.ts";
 import type { Filter } from "../../scim/filter/tree.ts";
 import type { Path } from "../../scim/path.ts";
 import { memberships, resources } from "../../storage/tables.ts";
@@ -8,10 +8,10 @@ import { dotted, isLinkPath, linkFields, rowFields } from "./fields.ts";
 import { predicate, type Target } from "./predicate.ts";
 import { columnIndexes } from "./probes.ts";
 
-/** The place of one resource in an order. `key` is null for a missing value, and absent when too long to carry. */
+/** The place of one resource in an order. `key` is null for a missing value. */
 export interface Position {
   seq: number;
-  key?: Comparable | null;
+  key: Comparable | null;
 }
 
 export interface Ordering {
@@ -25,6 +25,13 @@ export const CREATION_ORDER = "resources_in_order";
 
 /** A blob sorts after every number and text, which is where RFC 7644 §3.4.2.3 wants missing values. */
 export const MISSING: SQL = sql`x''`;
+
+/** A cursor carries its key in a URL, so text is sorted by its start. Only a name, on its index, is sorted whole. */
+export const MAX_SORTED_TEXT = 256;
+
+function shortened(value: SQL, facet: Facet): SQL {
+  return facet === "folded" || facet === "exact" ? sql`substr(${value}, 1, ${MAX_SORTED_TEXT})` : value;
+}
 
 export interface Sort {
   /** Null when this type lacks the attribute, and undefined for creation order. */
@@ -48,7 +55,7 @@ export function ordering({ sortBy, sortByFirstLink }: Sort, isDescending: boolea
   const facet = facetOf(leaf);
   if (isLinkPath(type, sortBy)) {
     const { near, far } = membershipEnds(type);
-    const value = linkFields(type, baseUrl).value(sortBy.slice(1), facet);
+    const value = shortened(linkFields(type, baseUrl).value(sortBy.slice(1), facet), facet);
     const links = sql`${memberships} m cross join ${resources} x on x.seq = ${far} where ${near} = r.seq`;
     if (!sortByFirstLink) {
       return { key: sql`coalesce((select ${value} from ${links} order by ${far} limit 1), ${MISSING})`, index };
@@ -59,7 +66,7 @@ export function ordering({ sortBy, sortByFirstLink }: Sort, isDescending: boolea
   }
   const fields = rowFields(type, baseUrl);
   const facets = leaf.type === "undeclared" ? (["number", "boolean", "folded"] as const) : [facet];
-  const values = facets.map((each) => fields.value(sortBy, each));
+  const values = facets.map((each) => shortened(fields.value(sortBy, each), each));
   return { key: sql`coalesce(${sql.join([...values, MISSING], sql`, `)})`, index };
 }
 
@@ -70,8 +77,7 @@ export function ordering({ sortBy, sortByFirstLink }: Sort, isDescending: boolea
 export function beyond({ key, index }: Ordering, position: Position, isDescending: boolean): SQL[] {
   const past = sql.raw(isDescending ? "<" : ">");
   if (!key) return [sql`seq ${past} ${position.seq}`];
-  const stored = sql`(select ${key} from ${resources} r where r.seq = ${position.seq})`;
-  const last = position.key === undefined ? stored : position.key === null ? MISSING : sql`${position.key}`;
+  const last = position.key === null ? MISSING : sql`${position.key}`;
   if (index === CREATION_ORDER) return [sql`(key, seq) ${past} (${last}, ${position.seq})`];
   return [sql`key = ${last} and seq ${past} ${position.seq}`, sql`key ${past} ${last}`];
 }

@@ -3,13 +3,24 @@ import type { Comparable } from "../../scim/compare.ts";
 import type { Database } from "../../storage/database.ts";
 import { query } from "../../storage/statements.ts";
 import type { Resource } from "../resource.ts";
-import { assemble, type ResourceRow, selectResources } from "../rows.ts";
-import { MISSING, type Position } from "./order.ts";
+import { assemble, nameKeyOf, type ResourceRow, selectResources } from "../rows.ts";
+import { MAX_SORTED_TEXT, MISSING, type Position } from "./order.ts";
 import type { Plan } from "./plan.ts";
+
+export interface Totals {
+  matching: number;
+  /** Of the searched types, whether they match or not. */
+  all: number;
+}
+
+export function parseTotals(json: string | undefined): Totals {
+  const [matching, all] = JSON.parse(json ?? "");
+  return { matching: matching ?? all, all };
+}
 
 export interface Page {
   resources: Resource[];
-  total: number;
+  totals: Totals;
   hasMore: boolean;
   last?: Position;
 }
@@ -17,8 +28,6 @@ export interface Page {
 /** A page ends early once it weighs this much, in bytes of JSON, so that huge groups cannot exhaust the isolate. */
 const PAGE_WEIGHT = 8_000_000;
 const LINK_WEIGHT = 160;
-/** A cursor travels in a URL. */
-const MAX_CARRIED_KEY = 256;
 
 export function weightOf(withLinks: boolean): SQL {
   return sql`octet_length(r.document) + r.link_count * ${withLinks ? LINK_WEIGHT : 0}`;
@@ -29,10 +38,10 @@ const FITTING = sql`
   select count(*) from (select sum(value ->> 2) over (order by key) - (value ->> 2) as before from json_each(items))
   where before < ${PAGE_WEIGHT}`;
 
-/** The sort key as a list of one, or of none when it is too long. A real is printed in full, to compare equal. */
+/** The sort key as a list of one, or of none for a long name. A real is printed in full, to compare equal. */
 const CARRIED_KEY = sql`json(case
   when typeof(key) = 'real' then json_array(json(printf('%!.17g', key)))
-  when length(key) > ${MAX_CARRIED_KEY} then json_array()
+  when length(key) > ${MAX_SORTED_TEXT} then json_array()
   else json_array(nullif(key, ${MISSING})) end)`;
 
 /** Reads up to `count` of a plan's resources, with their links and the total, in one statement. */
@@ -49,15 +58,18 @@ export async function fetchPage(db: Database, plan: Plan, count: number): Promis
         select item.key as place, item.value ->> 0 as seq, item.value ->> 1 as type, item.value -> 3 as key
         from json_each((select items from page)) item
         where item.key < ${count} and item.key < (select iif(weight <= ${PAGE_WEIGHT}, size, (${FITTING})) from page))
-      select (select size from page) as seq, (${plan.total}) as body, null as head
+      select (select size from page) as seq, ${plan.totals} as body, null as head
       union all ${selectResources(plan.withLinks, sql`, picked.place, json(picked.key)`)}`),
   );
   const found = assemble<[place: number, key: [Comparable | null] | []]>(rows, plan.withLinks);
   const last = found.sort((a, b) => a.extra[0] - b.extra[0]).at(-1);
   return {
     resources: found.map(({ resource }) => resource),
-    total: Number(summary?.body),
+    totals: parseTotals(summary?.body),
     hasMore: Number(summary?.seq) > found.length,
-    last: last && { seq: last.resource.seq, key: last.extra[1][0] },
+    last: last && {
+      seq: last.resource.seq,
+      key: last.extra[1].length === 1 ? last.extra[1][0] : nameKeyOf(last.resource.type, last.resource.document),
+    },
   };
 }

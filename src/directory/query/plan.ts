@@ -6,7 +6,7 @@ import { counters, resources } from "../../storage/tables.ts";
 import { type Caller, inReach } from "../caller.ts";
 import { Operands } from "./operands.ts";
 import { beyond, CREATION_ORDER, ordering, type Position, type Sort } from "./order.ts";
-import { weightOf } from "./page.ts";
+import { type Totals, weightOf } from "./page.ts";
 import { predicate } from "./predicate.ts";
 import { candidates } from "./probes.ts";
 
@@ -23,8 +23,8 @@ export interface Query {
   count: number;
   offset?: number;
   after?: Position;
-  /** The total from the first page of a cursor. With it, a filter's matches need not all be found again. */
-  knownTotal?: number;
+  /** From the first page of a cursor. With them, a filter's matches need not all be found again. */
+  known?: Totals;
 }
 
 /** A query as SQL. */
@@ -33,17 +33,23 @@ export interface Plan {
   tables: SQL;
   /** Selects `seq`, `type`, `key` and `weight` of the wanted resources, in order, and of one more if there is one. */
   rows: SQL;
-  total: SQL;
+  /** What `parseTotals` reads. */
+  totals: SQL;
   withLinks: ResourceTypeName[];
 }
 
-/** With more pages of matches than this, walking the order from the cursor reads less than collecting them all. */
-const DENSE_PAGES = 4;
+/** The rows that it takes to collect one match through an index. */
+const ROWS_PER_MATCH = 5;
+
+/** Whether walking the order from the cursor until the page is full reads less than collecting every match. */
+function isDense({ known, count }: Query): boolean {
+  return known !== undefined && (count * known.all) / known.matching < ROWS_PER_MATCH * known.matching;
+}
 
 export function plan(caller: Caller, query: Query): Plan {
-  const { branches, count, offset = 0, knownTotal } = query;
+  const { branches, count, offset = 0, known } = query;
   const isFiltered = branches.some((branch) => branch.filter);
-  const isCounting = isFiltered && knownTotal === undefined;
+  const isCounting = isFiltered && !known;
   const direction = sql.raw(query.isDescending ? "desc" : "asc");
   const isSorted = branches.some((branch) => branch.sortBy !== undefined);
   const order = isSorted ? sql`order by key ${direction}, seq ${direction}` : sql`order by seq ${direction}`;
@@ -63,7 +69,7 @@ export function plan(caller: Caller, query: Query): Plan {
   return {
     tables: sql`${sql.join(parts.map((part) => part.table))} matched as ${sql.raw(isCounting ? "" : "not")} materialized (${matched})`,
     rows: sql`select * from matched ${limit(count + 1)} offset ${offset}`,
-    total: isCounting ? sql`select count(*) from matched` : isFiltered ? sql`select ${knownTotal}` : counted,
+    totals: sql`json_array(${isCounting ? sql`(select count(*) from matched)` : isFiltered ? known?.matching : null}, (${counted}))`,
     withLinks: branches.filter((branch) => branch.withLinks).map((branch) => branch.type),
   };
 }
@@ -71,12 +77,11 @@ export function plan(caller: Caller, query: Query): Plan {
 /** Defines the live resources that a branch finds, and selects those that are past the cursor, in no order. */
 function matching(caller: Caller, query: Query, branch: Branch, operands: Operands): { table: SQL; selects: SQL[] } {
   const { type, filter } = branch;
-  const { isDescending = false, knownTotal = 0, after } = query;
+  const { isDescending = false, after } = query;
   const target = { type, baseUrl: caller.baseUrl, operands };
   const order = ordering(branch, isDescending, target);
   const isOrderIndexed = !order.key || order.index !== CREATION_ORDER;
-  const isDense = isOrderIndexed && knownTotal > DENSE_PAGES * query.count;
-  const found = filter && !isDense ? candidates(filter, caller, type, operands) : undefined;
+  const found = filter && !(isOrderIndexed && isDense(query)) ? candidates(filter, caller, type, operands) : undefined;
   const conditions = [
     sql`${inReach(caller)} and r.type = ${type} and r.deleted_at is null`,
     found && sql`r.seq in (${found})`,

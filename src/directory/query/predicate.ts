@@ -36,9 +36,10 @@ export function predicate(filter: Filter, target: Target, subject?: Fields): SQL
   }
 
   function term(node: Extract<Filter, { path: unknown }>, fields: Fields): SQL {
-    if (node.kind === "present") return fields.has(node.path);
+    const isLinks = fields === row && isLinkPath(target.type, node.path);
+    if (node.kind === "present") return isLinks ? someLink({ kind: "and", terms: [] }) : fields.has(node.path);
     if (node.kind === "compare") return comparison(node, fields.value(node.path, node.facet), target.operands);
-    if (fields === row && isLinkPath(target.type, node.path)) return someLink(node.where);
+    if (isLinks) return someLink(node.where);
     // A single complex value, as in name[givenName eq "…"], is its own list of one.
     if (fields === row && node.path[0]?.name === "meta") return compile(node.where, below(row, node.path), true);
     const alias = sql.raw(`e${++aliases}`);

@@ -25,8 +25,7 @@ interface Index {
 /** A search of one index: for any of some values, or for a range. */
 type Probe = { index: Index } & ({ values: Comparison["operand"][] } | { bounds: Comparison[] });
 
-/** D1 allows a UNION five terms. */
-const MAX_PROBES = 5;
+const MAX_PROBES = 25;
 const RANGE_RANK = 100;
 
 /** The index on each of the columns that can be searched and sorted on. */
@@ -82,7 +81,13 @@ export function candidates(
   if (!probes) return undefined;
   if (probes.length === 0) return sql`select null where 0`;
   const selects = probes.map((probe) => probe.index.select(conditionOf(probe, operands)));
-  return sql.join(selects, sql` union all `);
+  return union(selects);
+}
+
+/** D1 allows a UNION five terms, so more are nested. */
+function union(selects: SQL[]): SQL {
+  if (selects.length <= 5) return sql.join(selects, sql` union all `);
+  return union([sql`select * from (${union(selects.slice(0, 5))})`, ...selects.slice(5)]);
 }
 
 /** Probes whose results, taken together, hold every match. */

@@ -4,7 +4,7 @@ import { query } from "../../storage/statements.ts";
 import { resources } from "../../storage/tables.ts";
 import { type Caller, inReach } from "../caller.ts";
 import type { Resource } from "../resource.ts";
-import { fetchPage, weightOf } from "./page.ts";
+import { fetchPage, parseTotals, weightOf } from "./page.ts";
 import { plan, type Query } from "./plan.ts";
 
 export interface Scan {
@@ -24,19 +24,19 @@ const NUMBERS_PER_VALUE = 100_000;
  * write in between can make the scan miss or repeat one. Only their row numbers are held.
  */
 export async function scanResources(caller: Caller, request: Query): Promise<Scan> {
-  const { tables, rows, total, withLinks } = plan(caller, request);
+  const { tables, rows, totals, withLinks } = plan(caller, request);
   const [summary, ...chunks] = await caller.db.run(
-    query<{ value: number | string }>(sql`
-      with ${tables} select (${total}) as value
+    query<{ value: string }>(sql`
+      with ${tables} select ${totals} as value
       union all
       select * from (
         select json_group_array(json_array(place, seq))
         from (select seq, row_number() over () - 1 as place from (${rows})) group by place / ${sql.raw(String(NUMBERS_PER_VALUE))})`),
   );
   const seqs: number[] = [];
-  for (const chunk of chunks) for (const [place, seq] of JSON.parse(String(chunk.value))) seqs[place] = seq;
+  for (const chunk of chunks) for (const [place, seq] of JSON.parse(chunk.value)) seqs[place] = seq;
   seqs.length = Math.min(seqs.length, request.count);
-  return { total: Number(summary?.value), size: seqs.length, pages: pagesOf(caller, seqs, withLinks) };
+  return { total: parseTotals(summary?.value).matching, size: seqs.length, pages: pagesOf(caller, seqs, withLinks) };
 }
 
 async function* pagesOf(caller: Caller, seqs: number[], withLinks: ResourceTypeName[]): AsyncGenerator<Resource[]> {
@@ -46,7 +46,7 @@ async function* pagesOf(caller: Caller, seqs: number[], withLinks: ResourceTypeN
       from json_each(${JSON.stringify(seqs.slice(start, start + PAGE))}) e cross join ${resources} r on r.seq = e.value
       where r.deleted_at is null and ${inReach(caller)})`;
     const rows = sql`select * from matched order by key limit ${PAGE}`;
-    const page = await fetchPage(caller.db, { tables, rows, total: sql`select 0`, withLinks }, PAGE);
+    const page = await fetchPage(caller.db, { tables, rows, totals: sql`'[0, 0]'`, withLinks }, PAGE);
     start += page.hasMore ? Number(page.last?.key) + 1 : PAGE;
     if (page.resources.length > 0) yield page.resources;
   }

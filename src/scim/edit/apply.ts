@@ -16,8 +16,12 @@ export interface Reading {
   source: "body" | "patch";
   /** The names of unknown attributes, which were left out. */
   dropped: Set<string>;
-  comparisons: number;
+  stored: JsonObject | undefined;
+  /** The work done so far, which is limited. */
+  steps: number;
 }
+
+const STEPS_TO_COPY_A_KEY = 25;
 
 /** One operation on its way down a path. */
 export interface Change {
@@ -37,6 +41,7 @@ export function applyBelow(holder: Json | undefined, above: Path, target: Target
   const { attribute } = step;
   const path = [...above, attribute];
   const current = valueAt(object, attribute.name);
+  spend(change.reading, Object.keys(object).length * STEPS_TO_COPY_A_KEY);
 
   let next: Json | undefined;
   if (step.filter || (rest.length > 0 && (attribute.multiValued || Array.isArray(current)))) {
@@ -58,6 +63,11 @@ export function immutable(path: Path): ScimError {
 /** The new value of a whole attribute. */
 export function assign(current: Json | undefined, path: Path, attribute: Attribute, change: Change): Json | undefined {
   const { op, value = null } = change;
+  // What was stored before its schema was declared may not fit it, and must still be allowed to come back unchanged.
+  const isInExtension = path.length === 2 && path[0]?.name.includes(":");
+  const stored = isInExtension ? valueAt(change.reading.stored, ...path.map((step) => step.name)) : undefined;
+  if (op === "replace" && sameJson(stored, value)) return stored;
+
   const isList = attribute.multiValued || (attribute.type === "undeclared" && Array.isArray(current));
   if (op === "remove" && (value === null || !isList)) return undefined;
   if (attribute.type === "undeclared" && (op === "replace" || !isList)) return merge(current, path, attribute, change);
@@ -100,19 +110,24 @@ function merge(current: Json | undefined, path: Path, attribute: Attribute, chan
     return readScalar(path, attribute.type, value);
   }
   if (value === null || value === "") return undefined;
-  // Bare text stands for `value`, and names something else, so the old sub-attributes go.
-  if (typeof value === "string" && !isExtension && subAttribute(attribute, "value")) {
-    return merge(undefined, path, attribute, { ...change, value: { value } });
-  }
-  if (!isObject(value)) throw wrongType(path, "an object", value);
+  const parts = withValueNamed(attribute, value);
+  if (!isObject(parts)) throw wrongType(path, "an object", value);
 
-  let merged = isObject(current) ? current : {};
-  for (const [key, part] of distinctEntries(value)) {
+  // A reference to someone else must not keep the old one's URL and name.
+  const newId = attribute.multiValued || !subAttribute(attribute, "$ref") ? undefined : valueAt(parts, "value");
+  let merged = isObject(current) && (newId === undefined || newId === current.value) ? current : {};
+  for (const [key, part] of distinctEntries(parts)) {
     const target = childTarget(attribute, key);
     if (!target) drop(pathName([...path, undeclared(withoutFilter(key))]), key, change.reading);
     else if (!isReadOnly(target)) merged = applyBelow(merged, path, target, { ...change, value: part });
   }
   return orUnassigned(merged);
+}
+
+/** Bare text where a complex value belongs stands for its `value`. */
+function withValueNamed(attribute: Attribute, value: Json): Json {
+  const hasValue = attribute.type === "complex" && !attribute.name.includes(":") && subAttribute(attribute, "value");
+  return typeof value === "string" && hasValue ? { value } : value;
 }
 
 function childTarget(parent: Attribute, key: string): Target | undefined {
@@ -145,7 +160,10 @@ function applyToValues(
     if (rest.length > 0) return orUnassigned(applyBelow(value, path, rest, change));
     if (change.op === "remove") return undefined;
     const sent = Array.isArray(change.value) && change.value.length <= 1 ? change.value[0] : change.value;
-    return merge(change.op === "add" ? value : undefined, path, attribute, { ...change, value: sent });
+    if (Array.isArray(sent)) throw wrongType(path, "one value where a filter picks it", sent);
+    if (change.op === "add" && (sent ?? "") === "") return value;
+    const isMerged = change.op === "add" || typeof sent === "string";
+    return merge(isMerged ? value : undefined, path, attribute, { ...change, value: sent });
   };
 
   const result: Json[] = [];
@@ -206,10 +224,12 @@ function drop(name: string, key: string, reading: Reading): void {
   reading.dropped.add(name);
 }
 
-function spend(reading: Reading, comparisons: number): void {
-  reading.comparisons += comparisons;
-  if (reading.comparisons > LIMITS.patchComparisons) {
-    const limit = `${LIMITS.patchComparisons} comparisons of list values`;
-    throw new ScimError("tooMany", `The operations need more than ${limit}. Send them in several requests.`);
+function spend(reading: Reading, steps: number): void {
+  reading.steps += steps;
+  if (reading.steps > LIMITS.editSteps) {
+    throw new ScimError(
+      "tooMany",
+      "The request makes too many separate changes to a large list or object. Split it up.",
+    );
   }
 }

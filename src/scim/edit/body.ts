@@ -18,8 +18,8 @@ export function requireObject(body: Json): JsonObject {
 }
 
 /** Goes by the keys of the body, since clients list too many or too few URNs in `schemas`. */
-function readBody(type: ResourceType, body: Json): Draft {
-  const editor = new Editor(type);
+function readBody(type: ResourceType, body: Json, stored?: JsonObject): Draft {
+  const editor = new Editor(type, undefined, stored);
   editor.applyEach("replace", requireObject(body));
   return editor.draft;
 }
@@ -33,7 +33,7 @@ export function draftCreation(type: ResourceType, body: Json): Draft {
 
 /** RFC 7644 §3.5.1. */
 export function draftReplacement(type: ResourceType, before: JsonObject, body: Json): Draft {
-  const draft = readBody(type, body);
+  const draft = readBody(type, body, before);
   let { document } = draft;
   for (const name of KEPT_WHEN_OMITTED) {
     document = withEntry(document, name, valueAt(document, name) ?? valueAt(before, name));

@@ -7,6 +7,7 @@ export interface LinkChange {
   /** Whether everything outside `add` goes. */
   replace: boolean;
   add: Set<string>;
+  /** An id that is in `add` too was removed and then added again, and so stays. */
   remove: Set<string>;
 }
 

@@ -35,11 +35,11 @@ export class Editor {
   readonly #reading: Reading;
   readonly #draft: Draft;
 
-  /** With no `current`, it reads a POST or PUT body. */
-  constructor(type: ResourceType, current?: Current) {
+  /** With no `current`, it reads a POST body; or a PUT body, which replaces `stored`. */
+  constructor(type: ResourceType, current?: Current, stored = current?.document) {
     this.#type = type;
     this.#current = current;
-    this.#reading = { source: current ? "patch" : "body", dropped: new Set(), comparisons: 0 };
+    this.#reading = { source: current ? "patch" : "body", stored, dropped: new Set(), steps: 0 };
     this.#draft = { document: current?.document ?? {}, dropped: this.#reading.dropped };
   }
 
@@ -51,12 +51,16 @@ export class Editor {
   applyEach(op: Op, values: Json | undefined): void {
     if (!isObject(values)) throw new ScimError("invalidValue", "With no path, the value must be an object.");
     for (const [key, value] of distinctEntries(values)) {
-      if (!/^(?:schemas|meta)$/i.test(key)) this.apply(op, key, value);
+      if (!/^(?:schemas|meta)(?:$|\.)/i.test(key)) this.apply(op, key, value);
     }
   }
 
   apply(op: Op, path: string, value: Json | undefined): void {
-    const clues = { document: this.#draft.document, value: path.includes("[") ? undefined : value };
+    const clues = {
+      document: this.#draft.document,
+      value: path.includes("[") ? undefined : value,
+      isBodyKey: !this.#current,
+    };
     const target = parseTarget(path, (name) => resolvePath(this.#type, name, clues));
     const change: Change = { op, value, reading: this.#reading };
     const [first] = target ?? [];
@@ -94,6 +98,7 @@ export class Editor {
 
   #changeLinks({ attribute, filter }: Step, target: Target, change: Change): void {
     const { op, value = null } = change;
+    if (!this.#current && value === null) return;
     if (target.length === 1 && !filter) {
       if (op === "replace" || (op === "remove" && value === null)) this.#draft.links = linkChange({ replace: true });
       this.#link(op !== "remove", linkedIds(attribute, value));
@@ -123,7 +128,7 @@ export class Editor {
     const { add, remove } = this.#draft.links;
     for (const id of ids) {
       (isAdded ? add : remove).add(id);
-      (isAdded ? remove : add).delete(id);
+      if (!isAdded) add.delete(id);
     }
   }
 

@@ -1,7 +1,7 @@
 import { quoted, ScimError } from "../errors.ts";
 import { asList, isObject, type Json, type JsonObject, orUnassigned, sameJson, valueAt, withEntry } from "../json.ts";
 import type { Path } from "../path.ts";
-import { type Attribute, pathName } from "../schemas/attribute.ts";
+import { type Attribute, isSecret, pathName } from "../schemas/attribute.ts";
 import type { ResourceType } from "../schemas/catalog.ts";
 import { immutable } from "./apply.ts";
 
@@ -57,19 +57,36 @@ function reconcileValue(
   const { mutability } = attribute;
   if (mutability === "readOnly") return old;
   // A client cannot send back what it cannot read, and need not repeat what cannot change (RFC 7644 §3.5.1).
-  const isKept = mutability !== "readWrite" || attribute.returned === "never";
+  const isKept = mutability !== "readWrite" || isUnseen(attribute);
   if (method === "PUT" && sent === undefined && isKept) return old;
   if (mutability === "immutable" && old !== undefined && !sameJson(old, sent)) throw immutable(path);
   if (attribute.type !== "complex") return sent;
   if (!attribute.multiValued) return reconcileParts(path, attribute, old, sent, method);
 
+  const values = method === "PUT" ? withUnseenParts(attribute, asList(old), asList(sent)) : asList(sent);
   if (attribute.subAttributes?.some((sub) => sub.required)) {
     const known = new Set(asList(old).map((value) => JSON.stringify(value)));
-    for (const value of asList(sent)) {
+    for (const value of values) {
       if (!known.has(JSON.stringify(value))) reconcileParts(path, attribute, undefined, value, method);
     }
   }
-  return sent;
+  return values.length > 0 ? values : undefined;
+}
+
+function isUnseen(attribute: Attribute): boolean {
+  return isSecret(attribute) || attribute.returned === "request";
+}
+
+/** Gives each value that a PUT repeats the sub-attributes that the client could not see. */
+function withUnseenParts(list: Attribute, old: Json[], sent: Json[]): Json[] {
+  const { seen = [], unseen } = Object.groupBy(list.subAttributes ?? [], (sub) => (isUnseen(sub) ? "unseen" : "seen"));
+  if (!unseen) return sent;
+  const looks = (value: Json): string => JSON.stringify(seen.map(({ name }) => valueAt(value, name)));
+  const twins = new Map(old.map((value) => [looks(value), value]));
+  return sent.map((value) => {
+    const twin = twins.get(looks(value));
+    return isObject(twin) && isObject(value) ? { ...twin, ...value } : value;
+  });
 }
 
 function isBlank(value: Json | undefined): boolean {

@@ -1,6 +1,6 @@
 import { quoted, ScimError } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
-import { type Path, resolveBelow, resolvePath } from "../path.ts";
+import { asWholeExtension, type Path, resolveBelow, resolvePath } from "../path.ts";
 import { type Attribute, isSecret } from "../schemas/attribute.ts";
 import type { ResourceType } from "../schemas/catalog.ts";
 import { aboutNothing, comparison, isOperator, present, valuePath } from "./terms.ts";
@@ -107,7 +107,11 @@ class Parser {
     const word = this.#expect("word", "an operator");
     if (++this.#terms > LIMITS.filterTerms) throw filterError(`at most ${LIMITS.filterTerms} terms are allowed`, word);
     const operator = word.text.toLowerCase();
-    if (operator === "pr") return path ? present(path) : aboutNothing(operator);
+    if (operator === "pr") {
+      if (!path) return aboutNothing(operator);
+      const whole = scope.bracketed ? undefined : asWholeExtension(path);
+      return whole ? { kind: "or", terms: [present(path), present(whole)] } : present(path);
+    }
     if (!isOperator(operator)) throw filterError("expected one of eq, ne, co, sw, ew, gt, ge, lt, le and pr", word);
 
     const value = this.#expect(this.#peek().kind === "string" ? "string" : "word", `a value after ${operator}`);

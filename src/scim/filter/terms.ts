@@ -40,7 +40,7 @@ function through(path: Path, test: (rest: Path) => Filter): Filter {
 }
 
 export function present(path: Path): Filter {
-  return through(path, (rest) => ({ kind: "present", path: rest }));
+  return through(path.slice(0, -1), (rest) => ({ kind: "present", path: [...rest, ...path.slice(-1)] }));
 }
 
 /** `emails[type eq "work"]`: one and the same value passes the whole inner filter. */
@@ -78,6 +78,8 @@ export function comparison(named: Path, operator: string, value: Token, element?
     literal,
   });
   if (operator !== "ne") return through(path, (rest) => test(rest, operator as Operator));
+  // With no schema to say that it is a list, `ne` means what it does for a single value.
+  if (leaf.type === "undeclared") return not(through(path, (rest) => test(rest, "eq")));
   const differs = through(path, (rest) => not(test(rest, "eq")));
   return path.some(mayBeList) ? { kind: "or", terms: [differs, not(present(path))] } : differs;
 }

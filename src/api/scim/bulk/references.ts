@@ -48,7 +48,7 @@ export interface Planned {
   flaw?: "duplicate" | "cycle" | { unknown: string };
 }
 
-/** The operations in the order to run them: that of the request, with a creation moved ahead of whatever needs it. */
+/** The operations in the order to run them: that of the request, except that one waits for the creations it needs. */
 export function plan(operations: BulkOperation[]): Planned[] {
   const steps: Planned[] = operations.map((operation, index) => ({ operation, index, needs: [] }));
   const creations = new Map<string, Planned>();
@@ -69,16 +69,26 @@ export function plan(operations: BulkOperation[]): Planned[] {
     step.needs = [...needs];
   }
 
-  const ordered = new Set<Planned>();
+  markCycles(steps);
+
+  const waiting = [...steps];
+  const isBlockedBy = (step: Planned, other: Planned): boolean =>
+    step.needs.includes(other) ||
+    // Changes to one resource keep their order.
+    (other.index < step.index && step.operation.method !== "POST" && other.operation.path === step.operation.path);
+  return steps.flatMap(() => {
+    const next = waiting.findIndex((step) => step.flaw || !waiting.some((other) => isBlockedBy(step, other)));
+    return waiting.splice(next, 1);
+  });
+}
+
+function markCycles(steps: Planned[]): void {
+  const visited = new Set<Planned>();
   const visit = (step: Planned, trail: Planned[]): void => {
-    if (ordered.has(step)) return;
-    if (trail.includes(step)) {
-      for (const member of trail.slice(trail.indexOf(step))) member.flaw ??= "cycle";
-      return;
-    }
+    if (trail.includes(step)) for (const member of trail.slice(trail.indexOf(step))) member.flaw ??= "cycle";
+    if (visited.has(step)) return;
+    visited.add(step);
     for (const need of step.needs) visit(need, [...trail, step]);
-    ordered.add(step);
   };
   for (const step of steps) visit(step, []);
-  return [...ordered];
 }

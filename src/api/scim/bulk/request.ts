@@ -25,7 +25,7 @@ const PASSWORD = /(?:^|[:.])password\s*$/i;
 function setsPassword(data: Json): boolean {
   if (Array.isArray(data)) return data.some(setsPassword);
   if (!isObject(data)) return false;
-  if (PASSWORD.test(textAt(data, "path") ?? "") && textAt(data, "value")) return true;
+  if (PASSWORD.test(textAt(data, "path") ?? "") && valueAt(data, "value")) return true;
   return Object.entries(data).some(([key, value]) => (PASSWORD.test(key) && Boolean(value)) || setsPassword(value));
 }
 

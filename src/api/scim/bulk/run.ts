@@ -79,7 +79,7 @@ export class BulkRun {
       throw new ScimError("invalidPath", `The "path" of a ${method} must be /Users/{id} or /Groups/{id}.`);
     const ifVersion = versionsIn(version);
     if (method === "DELETE") {
-      await deleteResource(this.#caller, type, id, ifVersion);
+      await deleteResource(this.#caller, type, id, { ifVersion });
       return { status: 204 };
     }
     const edit = editFrom(
