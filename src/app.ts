@@ -2,9 +2,13 @@ import { mounts } from "./gateway/router.ts";
 
 /** What answers under which paths. Each part is loaded when it is first asked for. */
 export const app = mounts([
-  { paths: ["/scim/v2", "/orgs/:org/scim/v2"], load: () => import("./api/scim/routes.ts") },
-  { paths: ["/cam"], load: () => import("./api/cam/routes.ts") },
-  { paths: ["/connect", "/auth/connect", "/.well-known"], load: () => import("./oauth/routes.ts") },
-  { paths: ["/admin/api"], load: () => import("./api/admin/routes.ts") },
-  { paths: [""], load: () => import("./gateway/health.ts") },
+  [["/scim/v2", "/orgs/:org/scim/v2"], async () => (await import("./api/scim/routes.ts")).app],
+  [["/cam"], async () => (await import("./api/cam/routes.ts")).app],
+  [["/api/scim/v2"], async () => (await import("./api/dualog/routes.ts")).userApi],
+  [["/api/v2"], async () => (await import("./api/dualog/routes.ts")).identityApi],
+  [["/people/companies"], async () => (await import("./api/huddle/routes.ts")).app],
+  [["/scim_v2"], async () => (await import("./api/duco/routes.ts")).app],
+  [["/connect", "/auth/connect", "/.well-known"], async () => (await import("./oauth/routes.ts")).app],
+  [["/admin/api"], async () => (await import("./api/admin/routes.ts")).app],
+  [[""], async () => (await import("./gateway/health.ts")).app],
 ]);

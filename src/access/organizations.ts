@@ -1,12 +1,12 @@
 import { eq, sql } from "drizzle-orm";
 import type { Database } from "../storage/database.ts";
 import { isFault } from "../storage/errors.ts";
-import { record } from "../storage/events.ts";
-import { build, command, type Statement, selectAll, selectOne } from "../storage/statements.ts";
+import { type NewEvent, record } from "../storage/events.ts";
+import { build, command, selectAll, selectOne } from "../storage/statements.ts";
 import { organizations } from "../storage/tables.ts";
 import { AccessError } from "./errors.ts";
 import { type Policy, withDefaults } from "./policy.ts";
-import { outdateAccessTo } from "./reach.ts";
+import { changeTenant, selectTenants, type Tenant } from "./reach.ts";
 import type { Admin } from "./services.ts";
 
 export interface Organization {
@@ -25,15 +25,15 @@ function present({ id, name, policy, createdAt }: typeof organizations.$inferSel
   return { id, name, policy: withDefaults(policy), createdAt: new Date(createdAt).toISOString() };
 }
 
-function audit(admin: Admin, id: string, type: string, data: object): Statement[] {
-  return record(id, admin.origin, [{ type, resourceType: "Organization", resourceId: id, data }]);
+function event(id: string, type: string, data: object): NewEvent {
+  return { type, resourceType: "Organization", resourceId: id, data };
 }
 
 export async function listOrganizations(db: Database): Promise<Organization[]> {
   return (await db.run(selectAll(organizations, sql`order by id`))).map(present);
 }
 
-export function noSuchOrganization(id: string): AccessError {
+function noSuchOrganization(id: string): AccessError {
   return new AccessError("notFound", `There is no organization ${JSON.stringify(id.slice(0, 80))}.`);
 }
 
@@ -41,6 +41,12 @@ export async function getOrganization(db: Database, id: string): Promise<Organiz
   const row = await db.run(selectOne(organizations, eq(organizations.id, id)));
   if (!row) throw noSuchOrganization(id);
   return present(row);
+}
+
+export async function getTenant(db: Database, id: string): Promise<Tenant> {
+  const [tenant] = await db.run(selectTenants(sql`o.id = ${id}`));
+  if (!tenant) throw noSuchOrganization(id);
+  return tenant;
 }
 
 export async function createOrganization(
@@ -52,7 +58,7 @@ export async function createOrganization(
   try {
     await admin.db.batch([
       command(build.insert(organizations).values(row)),
-      ...audit(admin, id, "organization.created", { name, policy }),
+      ...record(id, admin.origin, [event(id, "organization.created", { name, policy })]),
     ]);
   } catch (error) {
     throw isFault(error, "duplicate") ? new AccessError("taken", `The organization "${id}" already exists.`) : error;
@@ -73,10 +79,9 @@ export async function updateOrganization(
     (stored, [part, value]) => sql`json_set(${stored}, ${`$.${part}`}, json(${JSON.stringify(value)}))`,
     sql`${organizations.policy}`,
   );
-  await admin.db.batch([
-    command(build.update(organizations).set({ name: changes.name, policy }).where(eq(organizations.id, id))),
-    outdateAccessTo(id),
-    ...audit(admin, id, "organization.updated", changes),
-  ]);
+  const write = command(
+    build.update(organizations).set({ name: changes.name, policy }).where(eq(organizations.id, id)),
+  );
+  await changeTenant(admin, id, write, event(id, "organization.updated", changes));
   return after;
 }

@@ -1,8 +1,10 @@
 import { type SQL, sql } from "drizzle-orm";
+import { type NewEvent, record } from "../storage/events.ts";
 import { command, mapped, query, type Statement } from "../storage/statements.ts";
-import { credentials, extensionSchemas, organizations } from "../storage/tables.ts";
+import { credentials, extensionSchemas, organizations, ships } from "../storage/tables.ts";
 import { type Policy, withDefaults } from "./policy.ts";
 import { randomHex } from "./secrets.ts";
+import type { Admin } from "./services.ts";
 
 /** An organization, with all that a request needs to know about it. Cached, so it holds no personal data. */
 export interface Tenant {
@@ -10,19 +12,23 @@ export interface Tenant {
   policy: Policy;
   /** The extension schemas that it has declared. */
   schemas: object[];
+  /** Its ships' names, by IMO number. */
+  ships: Record<string, string>;
 }
 
 /** The organizations that meet a condition on the row `o`. */
 export function selectTenants(condition: SQL): Statement<Tenant[]> {
-  const rows = query<{ id: string; policy: string; schemas: string }>(sql`
+  const rows = query<Record<keyof Tenant, string>>(sql`
     select o.id, o.policy,
-      (select json_group_array(json(definition)) from ${extensionSchemas} where organization = o.id) as schemas
+      (select json_group_array(json(definition)) from ${extensionSchemas} where organization = o.id) as schemas,
+      (select json_group_object(imo, name) from ${ships} where organization = o.id) as ships
     from ${organizations} o where ${condition} order by o.id`);
   return mapped(rows, (found) =>
-    found.map(({ id, policy, schemas }) => ({
-      id,
-      policy: withDefaults(JSON.parse(policy)),
-      schemas: JSON.parse(schemas),
+    found.map((row) => ({
+      id: row.id,
+      policy: withDefaults(JSON.parse(row.policy)),
+      schemas: JSON.parse(row.schemas),
+      ships: JSON.parse(row.ships),
     })),
   );
 }
@@ -40,7 +46,16 @@ export function isAtRevision({ id, revision }: { id: string; revision: string })
   return sql`exists (select 1 from ${credentials} where id = ${id} and revision = ${revision})`;
 }
 
-/** Belongs in every batch that changes a `Tenant`: it makes each cached copy fail its next check. */
-export function outdateAccessTo(organization: string): Statement {
-  return command(sql`update ${credentials} set revision = ${newRevision()} where organization = ${organization}`);
+/** The way to change anything in a `Tenant`: it makes each cached copy fail its next check, and records the event. */
+export async function changeTenant(
+  admin: Admin,
+  organization: string,
+  write: Statement,
+  event: NewEvent,
+): Promise<void> {
+  await admin.db.batch([
+    write,
+    command(sql`update ${credentials} set revision = ${newRevision()} where organization = ${organization}`),
+    ...record(organization, admin.origin, [event]),
+  ]);
 }

@@ -1,12 +1,12 @@
 import { sql } from "drizzle-orm";
-import { noSuchOrganization } from "../access/organizations.ts";
-import { outdateAccessTo, selectTenants } from "../access/reach.ts";
+import { getTenant } from "../access/organizations.ts";
+import { changeTenant } from "../access/reach.ts";
 import type { Admin } from "../access/services.ts";
 import type { Extension } from "../scim/schemas/attribute.ts";
 import { STANDARD_CATALOG, schemasOf } from "../scim/schemas/catalog.ts";
 import type { Database } from "../storage/database.ts";
-import { record } from "../storage/events.ts";
-import { command, type Statement } from "../storage/statements.ts";
+import type { NewEvent } from "../storage/events.ts";
+import { command } from "../storage/statements.ts";
 import { extensionSchemas } from "../storage/tables.ts";
 import { DirectoryError, notFound } from "./errors.ts";
 
@@ -17,9 +17,7 @@ const MAX_SCHEMA_BYTES = 64 * 1024;
 const sameUrn = (a: string, b: string): boolean => a.toLowerCase() === b.toLowerCase();
 
 export async function listExtensions(db: Database, organization: string): Promise<Extension[]> {
-  const [tenant] = await db.run(selectTenants(sql`o.id = ${organization}`));
-  if (!tenant) throw noSuchOrganization(organization);
-  return tenant.schemas as Extension[];
+  return (await getTenant(db, organization)).schemas as Extension[];
 }
 
 export async function getExtension(db: Database, organization: string, urn: string): Promise<Extension> {
@@ -28,20 +26,8 @@ export async function getExtension(db: Database, organization: string, urn: stri
   return found;
 }
 
-function change(
-  admin: Admin,
-  organization: string,
-  type: string,
-  extension: Extension,
-  write: Statement,
-): Promise<unknown> {
-  return admin.db.batch([
-    write,
-    outdateAccessTo(organization),
-    ...record(organization, admin.origin, [
-      { type, resourceType: "Schema", resourceId: extension.id, data: { schema: extension } },
-    ]),
-  ]);
+function event(type: string, schema: Extension): NewEvent {
+  return { type, resourceType: "Schema", resourceId: schema.id, data: { schema } };
 }
 
 /** Declares an extension, or replaces the one with its URN if `mayReplace`. Stored resources are left as they are. */
@@ -69,7 +55,7 @@ export async function declareExtension(
   const write = command(sql`
     insert into ${extensionSchemas} (organization, urn_key, definition) values (${organization}, ${urnKey}, ${definition})
     on conflict do update set definition = excluded.definition`);
-  await change(admin, organization, existing ? "schema.updated" : "schema.created", extension, write);
+  await changeTenant(admin, organization, write, event(existing ? "schema.updated" : "schema.created", extension));
 }
 
 /** Stored values stay, as those of an undeclared extension. */
@@ -78,5 +64,5 @@ export async function withdrawExtension(admin: Admin, organization: string, urn:
   const write = command(
     sql`delete from ${extensionSchemas} where organization = ${organization} and urn_key = ${urn.toLowerCase()}`,
   );
-  await change(admin, organization, "schema.deleted", extension, write);
+  await changeTenant(admin, organization, write, event("schema.deleted", extension));
 }

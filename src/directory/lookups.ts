@@ -1,6 +1,7 @@
 import { type SQL, sql } from "drizzle-orm";
 import { comparable, type Facet } from "../scim/compare.ts";
 import { asList, type Json, type JsonObject, valueAt } from "../scim/json.ts";
+import { CREW_URN } from "../scim/schemas/crew.ts";
 import { command, jsonChunks, type Statement } from "../storage/statements.ts";
 import { lookups, resources } from "../storage/tables.ts";
 
@@ -15,6 +16,8 @@ export interface LookedUp {
 export const LOOKED_UP: LookedUp[] = [
   { key: "externalId", path: ["externalId"], facet: "exact" },
   { key: "email", path: ["emails", "value"], facet: "folded" },
+  { key: "contractStart", path: [CREW_URN, "contractStartDate"], facet: "exact" },
+  { key: "contractEnd", path: [CREW_URN, "contractEndDate"], facet: "exact" },
 ];
 
 type Entry = [id: string, attribute: string, value: string];

@@ -5,6 +5,7 @@ import { LIMITS } from "../scim/limits.ts";
 import type { ResourceTypeName } from "../scim/schemas/attribute.ts";
 import { CAM_USER_URN } from "../scim/schemas/cam.ts";
 import type { Caller } from "./caller.ts";
+import { withCrewRules } from "./crew.ts";
 import { DirectoryError } from "./errors.ts";
 
 export function primaryEmail(user: Json): string | undefined {
@@ -78,7 +79,7 @@ export function admit(
   // Clearing an email, as providers do to someone who leaves, moves nobody to another domain.
   const hasOnlyLostEmail = domain === undefined && before?.userName === after.userName;
   if (isMoved && !hasOnlyLostEmail) requireAllowedDomain(tenant, after);
-  return after;
+  return withCrewRules(tenant, before, after);
 }
 
 /** A user's document with one of the times that Gangway keeps set to now. */

@@ -75,20 +75,17 @@ export function noContent(): Response {
   return new Response(null, { status: 204 });
 }
 
-interface Mount {
-  paths: string[];
-  load(): Promise<{ app: App }>;
-}
+type Mount = [paths: string[], load: () => Promise<App>];
 
 /** Hands each request to the first mount that has its path. */
 export function mounts(table: Mount[]): App {
   const root: App = new Hono({
     getPath: (_, options) => `/${segmentsOf(options?.env?.url.pathname.toLowerCase() ?? "").join("/")}`,
   });
-  for (const { paths, load } of table) {
+  for (const [paths, load] of table) {
     let loaded: App | undefined;
     const handler: Handler = async (c) => {
-      loaded ??= (await load()).app;
+      loaded ??= await load();
       return loaded.fetch(c.req.raw, c.env);
     };
     for (const path of paths) root.all(`${path}/*`, handler);

@@ -9,10 +9,8 @@ export interface Selection {
   excludedAttributes: string[];
 }
 
-export const EVERYTHING: Selection = { attributes: [], excludedAttributes: [] };
-
 /** Names in lower case. `true` stands for the whole attribute. */
-type Tree = Map<string, Tree | true>;
+export type NameTree = Map<string, NameTree | true>;
 
 export interface Projection {
   /** Whether the reply holds `members` or `groups`. When not, they need not be read. */
@@ -54,18 +52,18 @@ function hidesAnything(type: ResourceType): boolean {
 }
 
 /** Unknown names select nothing, and are no error: a search across types names attributes of both. */
-function treeOf(type: ResourceType, names: string[]): Tree {
-  const root: Tree = new Map();
+export function treeOf(type: ResourceType, names: string[]): NameTree {
+  const root: NameTree = new Map();
   for (const name of names) {
     const path = resolvePath(type, name.replace(/\[.*\]/s, ""));
     if (path?.length === 0) for (const core of type.schema.attributes) root.set(core.name.toLowerCase(), true);
     // An undeclared URN may end where the name ends.
     if (path?.[0]?.type === "undeclared") root.set(name.toLowerCase(), true);
-    let node: Tree | true = root;
+    let node: NameTree | true = root;
     for (const [index, step] of (path ?? []).entries()) {
       if (node === true) break;
       const key = step.name.toLowerCase();
-      const child: Tree | true = index + 1 === path?.length ? true : (node.get(key) ?? new Map());
+      const child: NameTree | true = index + 1 === path?.length ? true : (node.get(key) ?? new Map());
       node.set(key, child);
       node = child;
     }
@@ -73,13 +71,13 @@ function treeOf(type: ResourceType, names: string[]): Tree {
   return root;
 }
 
-const NOTHING: Tree = new Map();
+const NOTHING: NameTree = new Map();
 
 function pickParts(
   parent: Attribute | undefined,
   object: JsonObject,
-  included: Tree | true,
-  excluded: Tree,
+  included: NameTree | true,
+  excluded: NameTree,
 ): JsonObject {
   const entries: [string, Json][] = [];
   for (const [key, value] of Object.entries(object)) {
@@ -100,8 +98,8 @@ function pickParts(
 function pickValue(
   definition: Attribute | undefined,
   value: Json,
-  included: Tree | true,
-  excluded: Tree,
+  included: NameTree | true,
+  excluded: NameTree,
 ): Json | undefined {
   if (included === true && excluded.size === 0 && definition?.type !== "complex") return value;
   if (isObject(value)) return orUnassigned(pickParts(definition, value, included, excluded));

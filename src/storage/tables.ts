@@ -15,6 +15,12 @@ export const extensionSchemas = sqliteTable("extension_schemas", {
   definition: text("definition", { mode: "json" }).$type<object>().notNull(),
 });
 
+export const ships = sqliteTable("ships", {
+  organization: text("organization").notNull(),
+  imo: text("imo").notNull(),
+  name: text("name").notNull(),
+});
+
 export const credentials = sqliteTable("credentials", {
   id: text("id").notNull(),
   organization: text("organization"),

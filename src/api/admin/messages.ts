@@ -80,3 +80,5 @@ export const EVENT_PAGE = z.object({
     .default(100)
     .transform((limit) => Math.min(limit, 1000)),
 });
+
+export const SHIP = z.strictObject({ imo: z.string().regex(/^\d{7}$/, "must be seven digits"), name });

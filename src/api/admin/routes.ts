@@ -18,6 +18,7 @@ import { sameSecret } from "../../access/secrets.ts";
 import type { Admin } from "../../access/services.ts";
 import { listEvents } from "../../directory/events.ts";
 import { declareExtension, getExtension, listExtensions, withdrawExtension } from "../../directory/extensions.ts";
+import { getShip, listShips, registerShip, removeShip } from "../../directory/ships.ts";
 import { renderProblem } from "../../gateway/problem.ts";
 import {
   type App,
@@ -40,6 +41,7 @@ import {
   NEW_ORGANIZATION,
   ORGANIZATION_CHANGES,
   ROTATION,
+  SHIP,
 } from "./messages.ts";
 import { SCHEMA, toExtension } from "./schema-message.ts";
 
@@ -106,6 +108,16 @@ const ROUTES: Routes<AdminHandler> = {
     GET: async (c, { db }) => ok(await getExtension(db, org(c), param(c, "urn"))),
     PUT: declare,
     DELETE: (c, admin) => withdrawExtension(admin, org(c), param(c, "urn")).then(noContent),
+  },
+  "/organizations/:org/ships": { GET: async (c, { db }) => ok({ ships: await listShips(db, org(c)) }) },
+  "/organizations/:org/ships/:imo": {
+    GET: async (c, { db }) => ok(await getShip(db, org(c), param(c, "imo"))),
+    async PUT(c, admin) {
+      const { name, imo = param(c, "imo") } = await body(c, SHIP.partial({ imo: true }));
+      if (imo !== param(c, "imo")) throw invalid('"imo" must be the number in the path.');
+      return ok(await registerShip(admin, org(c), parseMessage(SHIP, { imo, name })));
+    },
+    DELETE: (c, admin) => removeShip(admin, org(c), param(c, "imo")).then(noContent),
   },
   "/organizations/:org/events": {
     async GET(c, { db }) {

@@ -1,38 +1,90 @@
-import { type Caller, tenantOf, typeIn } from "../../directory/caller.ts";
-import { type Resource, represent } from "../../directory/resource.ts";
+import { type Caller, catalogOf, tenantOf, typeIn } from "../../directory/caller.ts";
+import type { DeleteOptions } from "../../directory/delete.ts";
+import type { LinkRules } from "../../directory/link-checks.ts";
+import { locationOf, type Resource, represent, schemasIn } from "../../directory/resource.ts";
+import type { Edit } from "../../directory/update.ts";
 import type { Entrance } from "../../gateway/authenticate.ts";
+import type { Context } from "../../gateway/router.ts";
+import { readJson } from "../../http/json.ts";
 import { draftCreation, draftReplacement } from "../../scim/edit/body.ts";
 import type { Draft } from "../../scim/edit/draft.ts";
-import type { Current } from "../../scim/edit/editor.ts";
 import { draftPatch, type Operation } from "../../scim/edit/patch.ts";
 import type { Json, JsonObject } from "../../scim/json.ts";
 import { type Projection, projection, type Selection } from "../../scim/projection.ts";
+import type { ResourceTypeName } from "../../scim/schemas/attribute.ts";
 import type { ResourceType } from "../../scim/schemas/catalog.ts";
+import type { Search } from "./parameters.ts";
+import { reply } from "./reply.ts";
 
-/** How a SCIM-like wire format reads and shows resources. The handlers in this folder serve any of them. */
+/**
+ * How a SCIM-like wire format differs from the standard. The handlers in this folder serve any of them, so a vendor's
+ * format is STANDARD with some of these replaced.
+ */
 export interface Dialect extends Entrance {
+  read(c: Context): Promise<Json>;
+  /** The schemas as the format has them. */
+  view(type: ResourceType): ResourceType;
   create(type: ResourceType, body: Json): Draft;
-  replace(type: ResourceType, current: Current, body: Json): Draft;
-  patch(type: ResourceType, current: Current, operations: Operation[]): Draft;
-  represent(resource: Resource, baseUrl: string): JsonObject;
+  replace(body: Json): Edit;
+  patch(operations: Operation[]): Edit;
+  linkRules: Partial<Record<ResourceTypeName, LinkRules>>;
+  checkDelete?: DeleteOptions["check"];
+  checkSearch?(caller: Caller, search: Search): void;
+
+  locate(baseUrl: string, resource: Resource): string;
+  represent(resource: Resource, baseUrl: string, type: ResourceType): JsonObject;
+  /** Adjusts a ListResponse, given the page size that was asked for. */
+  list(body: JsonObject, count: number): JsonObject;
+  send(c: Context, body: JsonObject, status?: number, headers?: Record<string, string>): Response;
+  createdStatus: number;
+  /** Whether a group's PATCH is always answered with the group. */
+  returnsPatchedGroup: boolean;
 }
 
 export const STANDARD: Dialect = {
   format: "scim",
   basePath: (c) => (c.req.param("org") === undefined ? "/scim/v2" : `/orgs/${c.req.param("org")}/scim/v2`),
+  read: (c) => readJson(c.req.raw),
+  view: (type) => type,
   create: draftCreation,
-  replace: (type, current, body) => draftReplacement(type, current.document, body),
-  patch: draftPatch,
+  replace: (body) => (type, current) => draftReplacement(type, current.document, body),
+  patch: (operations) => (type, current) => draftPatch(type, current, operations),
+  linkRules: {},
+  locate: locationOf,
   represent,
+  list: (body) => body,
+  send: reply,
+  createdStatus: 201,
+  returnsPatchedGroup: false,
 };
+
+/** A resource type as the caller sees it in this format. */
+export function typeFor(dialect: Dialect, caller: Caller, name: ResourceTypeName): ResourceType {
+  return dialect.view(catalogOf(caller)[name]);
+}
+
+/** The given attributes of a resource, for a format that knows only those. */
+export function representOnly(
+  attributes: string[],
+  resource: Resource,
+  baseUrl: string,
+  type: ResourceType,
+): JsonObject {
+  const shown = partials.get(type)?.get(attributes) ?? projection(type, { attributes, excludedAttributes: [] });
+  partials.set(type, (partials.get(type) ?? new Map()).set(attributes, shown));
+  const { schemas: _all, ...body } = shown.apply(represent(resource, baseUrl));
+  return { schemas: schemasIn(type.name, body), ...body };
+}
+
+const partials = new WeakMap<ResourceType, Map<string[], Projection>>();
 
 /** Shows resources, each by the schemas of its own organization. */
 export function presenter(dialect: Dialect, caller: Caller, selection: Selection): (resource: Resource) => JsonObject {
   const projections = new Map<ResourceType, Projection>();
   return (resource) => {
-    const type = typeIn(tenantOf(caller, resource.organization), resource.type);
+    const type = dialect.view(typeIn(tenantOf(caller, resource.organization), resource.type));
     const shown = projections.get(type) ?? projection(type, selection);
     projections.set(type, shown);
-    return shown.apply(dialect.represent(resource, caller.baseUrl));
+    return shown.apply(dialect.represent(resource, caller.baseUrl, type));
   };
 }

@@ -1,4 +1,3 @@
-import { type Caller, catalogOf } from "../../directory/caller.ts";
 import { notFound } from "../../directory/errors.ts";
 import type { CallerHandler } from "../../gateway/authenticate.ts";
 import { param, type Routes } from "../../gateway/router.ts";
@@ -8,17 +7,22 @@ import { queryOf } from "../../http/parameters.ts";
 import type { JsonObject } from "../../scim/json.ts";
 import { LIMITS } from "../../scim/limits.ts";
 import type { Attribute } from "../../scim/schemas/attribute.ts";
-import { RESOURCE_TYPE_NAMES, schemasOf } from "../../scim/schemas/catalog.ts";
-import { listBody, reply } from "./reply.ts";
+import { type Catalog, RESOURCE_TYPE_NAMES, schemasOf } from "../../scim/schemas/catalog.ts";
+import { type Dialect, typeFor } from "./dialect.ts";
+import { listBody } from "./reply.ts";
 
 const CORE = "urn:ietf:params:scim:schemas:core:2.0";
 
 /** RFC 7643 §5 and RFC 9865 §4. */
-function serviceProviderConfig({ baseUrl }: Caller): JsonObject {
+function serviceProviderConfig(baseUrl: string, hasBulk: boolean): JsonObject {
   return {
     schemas: [`${CORE}:ServiceProviderConfig`],
     patch: { supported: true },
-    bulk: { supported: true, maxOperations: LIMITS.bulkOperations, maxPayloadSize: MAX_BODY_BYTES },
+    bulk: {
+      supported: hasBulk,
+      maxOperations: hasBulk ? LIMITS.bulkOperations : 0,
+      maxPayloadSize: hasBulk ? MAX_BODY_BYTES : 0,
+    },
     filter: { supported: true, maxResults: LIMITS.maxPageSize },
     changePassword: { supported: true },
     sort: { supported: true },
@@ -45,8 +49,7 @@ function serviceProviderConfig({ baseUrl }: Caller): JsonObject {
 }
 
 /** RFC 7643 §6. */
-function resourceTypes(caller: Caller): JsonObject[] {
-  const catalog = catalogOf(caller);
+function resourceTypes(catalog: Catalog, baseUrl: string): JsonObject[] {
   return RESOURCE_TYPE_NAMES.map((name) => ({
     schemas: [`${CORE}:ResourceType`],
     id: name,
@@ -55,7 +58,7 @@ function resourceTypes(caller: Caller): JsonObject[] {
     endpoint: `/${name}s`,
     schema: catalog[name].schema.id,
     schemaExtensions: catalog[name].extensions.map(({ id, required }) => ({ schema: id, required })),
-    meta: { resourceType: "ResourceType", location: `${caller.baseUrl}/ResourceTypes/${name}` },
+    meta: { resourceType: "ResourceType", location: `${baseUrl}/ResourceTypes/${name}` },
   }));
 }
 
@@ -64,8 +67,8 @@ function describeAttribute({ subAttributes, ...traits }: Attribute): JsonObject 
 }
 
 /** RFC 7643 §7. */
-function schemas(caller: Caller): JsonObject[] {
-  return schemasOf(catalogOf(caller)).map(({ id, name, description, attributes }) => ({
+function schemas(catalog: Catalog, baseUrl: string): JsonObject[] {
+  return schemasOf(catalog).map(({ id, name, description, attributes }) => ({
     schemas: [`${CORE}:Schema`],
     id,
     name,
@@ -73,20 +76,9 @@ function schemas(caller: Caller): JsonObject[] {
     attributes: attributes.map(describeAttribute),
     meta: {
       resourceType: "Schema",
-      location: `${caller.baseUrl}/Schemas/${encodeURIComponent(id).replaceAll("%3A", ":")}`,
+      location: `${baseUrl}/Schemas/${encodeURIComponent(id).replaceAll("%3A", ":")}`,
     },
   }));
-}
-
-/** RFC 7644 §4: a filter is refused, lest the client believe that it held. Other parameters are ignored. */
-function discover(build: (caller: Caller, id: string) => JsonObject): { GET: CallerHandler } {
-  return {
-    GET(c, caller) {
-      if (queryOf(c.req.raw).get("filter"))
-        throw new HttpError(403, "notFilterable", "Discovery endpoints take no filter.");
-      return reply(c, build(caller, param(c, "id")));
-    },
-  };
 }
 
 function pick(kind: string, items: JsonObject[], id: string): JsonObject {
@@ -95,10 +87,23 @@ function pick(kind: string, items: JsonObject[], id: string): JsonObject {
   return found;
 }
 
-export const DISCOVERY: Routes<CallerHandler> = {
-  "/ServiceProviderConfig": discover(serviceProviderConfig),
-  "/ResourceTypes": discover((caller) => listBody(resourceTypes(caller))),
-  "/ResourceTypes/:id": discover((caller, id) => pick("Resource type", resourceTypes(caller), id)),
-  "/Schemas": discover((caller) => listBody(schemas(caller))),
-  "/Schemas/:id": discover((caller, id) => pick("Schema", schemas(caller), id)),
-};
+export function discoveryRoutes(dialect: Dialect, { hasBulk }: { hasBulk: boolean }): Routes<CallerHandler> {
+  // RFC 7644 §4: a filter is refused, lest the client believe that it held. Other parameters are ignored.
+  const discover = (build: (catalog: Catalog, baseUrl: string, id: string) => JsonObject): { GET: CallerHandler } => ({
+    GET(c, caller) {
+      if (queryOf(c.req.raw).get("filter"))
+        throw new HttpError(403, "notFilterable", "Discovery endpoints take no filter.");
+      const catalog = { User: typeFor(dialect, caller, "User"), Group: typeFor(dialect, caller, "Group") };
+      return dialect.send(c, build(catalog, caller.baseUrl, param(c, "id")));
+    },
+  });
+  return {
+    "/ServiceProviderConfig": discover((_, baseUrl) => serviceProviderConfig(baseUrl, hasBulk)),
+    "/ResourceTypes": discover((catalog, baseUrl) => listBody(resourceTypes(catalog, baseUrl))),
+    "/ResourceTypes/:id": discover((catalog, baseUrl, id) =>
+      pick("Resource type", resourceTypes(catalog, baseUrl), id),
+    ),
+    "/Schemas": discover((catalog, baseUrl) => listBody(schemas(catalog, baseUrl))),
+    "/Schemas/:id": discover((catalog, baseUrl, id) => pick("Schema", schemas(catalog, baseUrl), id)),
+  };
+}

@@ -14,7 +14,7 @@ export function resourceRoutes(dialect: Dialect, type: ResourceTypeName): Routes
       GET: read(dialect, type),
       PUT: update(dialect, type, "PUT"),
       PATCH: update(dialect, type, "PATCH"),
-      DELETE: remove(type),
+      DELETE: remove(dialect, type),
     },
   };
 }

@@ -1,19 +1,18 @@
-import { type Caller, catalogOf } from "../../directory/caller.ts";
+import type { Caller } from "../../directory/caller.ts";
 import { createResource } from "../../directory/create.ts";
 import { deleteResource } from "../../directory/delete.ts";
 import { getResource, requireVersion } from "../../directory/read.ts";
-import { etagOf, locationOf, type Resource } from "../../directory/resource.ts";
+import { etagOf, type Resource } from "../../directory/resource.ts";
 import { updateResource } from "../../directory/update.ts";
 import type { CallerHandler } from "../../gateway/authenticate.ts";
 import { type Context, noContent, param } from "../../gateway/router.ts";
-import { readJson } from "../../http/json.ts";
 import { queryOf } from "../../http/parameters.ts";
 import type { JsonObject } from "../../scim/json.ts";
 import { projection } from "../../scim/projection.ts";
 import type { ResourceTypeName } from "../../scim/schemas/attribute.ts";
-import { type Dialect, presenter } from "./dialect.ts";
+import { type Dialect, presenter, typeFor } from "./dialect.ts";
 import { fromQuery, readSelection, versionsIn } from "./parameters.ts";
-import { reply, warningHeader } from "./reply.ts";
+import { warningHeader } from "./reply.ts";
 import { creationFrom, editFrom } from "./writes.ts";
 
 /** What the request wants of the resource in its reply. */
@@ -27,13 +26,13 @@ function viewOf(c: Context, dialect: Dialect, caller: Caller, type: ResourceType
   const selection = readSelection(fromQuery(queryOf(c.req.raw)));
   return {
     isSelective: selection.attributes.length + selection.excludedAttributes.length > 0,
-    withLinks: projection(catalogOf(caller)[type], selection).showsLinks,
+    withLinks: projection(typeFor(dialect, caller, type), selection).showsLinks,
     show: presenter(dialect, caller, selection),
   };
 }
 
-function headersOf(caller: Caller, resource: Resource): Record<string, string> {
-  return { Location: locationOf(caller.baseUrl, resource), ETag: etagOf(resource) };
+function headersOf(dialect: Dialect, caller: Caller, resource: Resource): Record<string, string> {
+  return { Location: dialect.locate(caller.baseUrl, resource), ETag: etagOf(resource) };
 }
 
 /** `If-None-Match: *` forbids changing a resource that exists, so no version will do. */
@@ -44,10 +43,10 @@ function requiredVersions(c: Context): number[] | undefined {
 export function create(dialect: Dialect, type: ResourceTypeName): CallerHandler {
   return async (c, caller) => {
     const { withLinks, show } = viewOf(c, dialect, caller, type);
-    const creation = await creationFrom(dialect, caller, type, await readJson(c.req.raw));
+    const creation = await creationFrom(dialect, caller, type, await dialect.read(c));
     const written = await createResource(caller, creation, { withLinks });
-    return reply(c, show(written.resource), 201, {
-      ...headersOf(caller, written.resource),
+    return dialect.send(c, show(written.resource), dialect.createdStatus, {
+      ...headersOf(dialect, caller, written.resource),
       ...warningHeader([written]),
     });
   };
@@ -59,32 +58,35 @@ export function read(dialect: Dialect, type: ResourceTypeName): CallerHandler {
     const seen = c.req.header("If-None-Match");
     const resource = await getResource(caller, type, param(c, "id"), { withLinks, seenVersions: versionsIn(seen) });
     requireVersion(resource, versionsIn(c.req.header("If-Match")));
-    const headers = headersOf(caller, resource);
+    const headers = headersOf(dialect, caller, resource);
     if (seen && (versionsIn(seen)?.includes(resource.version) ?? true))
       return new Response(null, { status: 304, headers });
-    return reply(c, show(resource), 200, headers);
+    return dialect.send(c, show(resource), 200, headers);
   };
 }
 
 export function update(dialect: Dialect, type: ResourceTypeName, method: "PUT" | "PATCH"): CallerHandler {
   return async (c, caller) => {
     const view = viewOf(c, dialect, caller, type);
-    const edit = editFrom(dialect, method, await readJson(c.req.raw));
+    const edit = editFrom(dialect, method, await dialect.read(c));
     // Listing a large group after each change of one member would cost far more than the change.
     const isAskedFor = view.isSelective || /\breturn\s*=\s*"?representation\b/i.test(c.req.header("Prefer") ?? "");
-    const hasBody = method === "PUT" || type === "User" || isAskedFor;
+    const hasBody = method === "PUT" || type === "User" || isAskedFor || dialect.returnsPatchedGroup;
     const written = await updateResource(caller, type, param(c, "id"), edit, {
+      ...dialect.linkRules[type],
       withLinks: hasBody && view.withLinks,
       ifVersion: requiredVersions(c),
     });
-    const headers = { ...headersOf(caller, written.resource), ...warningHeader([written]) };
-    return hasBody ? reply(c, view.show(written.resource), 200, headers) : new Response(null, { status: 204, headers });
+    const headers = { ...headersOf(dialect, caller, written.resource), ...warningHeader([written]) };
+    return hasBody
+      ? dialect.send(c, view.show(written.resource), 200, headers)
+      : new Response(null, { status: 204, headers });
   };
 }
 
-export function remove(type: ResourceTypeName): CallerHandler {
+export function remove(dialect: Dialect, type: ResourceTypeName): CallerHandler {
   return async (c, caller) => {
-    await deleteResource(caller, type, param(c, "id"), { ifVersion: requiredVersions(c) });
+    await deleteResource(caller, type, param(c, "id"), { ifVersion: requiredVersions(c), check: dialect.checkDelete });
     return noContent();
   };
 }

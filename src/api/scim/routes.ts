@@ -2,7 +2,7 @@ import { type App, api } from "../../gateway/router.ts";
 import { HttpError } from "../../http/errors.ts";
 import { bulk } from "./bulk/route.ts";
 import { STANDARD } from "./dialect.ts";
-import { DISCOVERY } from "./discovery.ts";
+import { discoveryRoutes } from "./discovery.ts";
 import { behindBearer, resourceRoutes } from "./endpoints.ts";
 import { renderScimError } from "./reply.ts";
 import { search } from "./search.ts";
@@ -21,7 +21,7 @@ export const app: App = api({
     ...resourceRoutes(STANDARD, "Group"),
     "/Bulk": { POST: bulk(STANDARD) },
     "/Me": { GET: me, POST: me, PUT: me, PATCH: me, DELETE: me },
-    ...DISCOVERY,
+    ...discoveryRoutes(STANDARD, { hasBulk: true }),
   }),
   renderError: renderScimError,
 });

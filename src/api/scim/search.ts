@@ -1,4 +1,4 @@
-import { type Caller, catalogOf } from "../../directory/caller.ts";
+import type { Caller } from "../../directory/caller.ts";
 import { listResources } from "../../directory/query/list.ts";
 import type { Branch } from "../../directory/query/plan.ts";
 import type { CallerHandler } from "../../gateway/authenticate.ts";
@@ -7,21 +7,25 @@ import { readJson } from "../../http/json.ts";
 import { queryOf } from "../../http/parameters.ts";
 import { requireObject } from "../../scim/edit/body.ts";
 import { parseFilter } from "../../scim/filter/parse.ts";
+import type { JsonObject } from "../../scim/json.ts";
 import { LIMITS } from "../../scim/limits.ts";
 import { projection } from "../../scim/projection.ts";
 import type { ResourceTypeName } from "../../scim/schemas/attribute.ts";
 import { parseSortBy } from "../../scim/sort.ts";
 import { bindingOf, openCursor, sealCursor } from "./cursor.ts";
-import { type Dialect, presenter } from "./dialect.ts";
+import { type Dialect, presenter, typeFor } from "./dialect.ts";
 import { fromBody, fromQuery, readSearch, type Search } from "./parameters.ts";
-import { listBody, reply } from "./reply.ts";
+import { listBody } from "./reply.ts";
 
 /** Lists resources of the given types, by a GET or by a POST to `.search`. */
 export function search(dialect: Dialect, ...types: ResourceTypeName[]): CallerHandler {
   return async (c, caller) => {
     const source =
       c.req.method === "POST" ? fromBody(requireObject(await readJson(c.req.raw))) : fromQuery(queryOf(c.req.raw));
-    return reply(c, await findPage(c, dialect, caller, types, readSearch(source)));
+    const request = readSearch(source);
+    dialect.checkSearch?.(caller, request);
+    const body = await findPage(c, dialect, caller, types, request);
+    return dialect.send(c, dialect.list(body, request.count ?? LIMITS.defaultPageSize));
   };
 }
 
@@ -31,10 +35,10 @@ async function findPage(
   caller: Caller,
   types: ResourceTypeName[],
   request: Search,
-): Promise<object> {
+): Promise<JsonObject> {
   const { masterKey } = c.env.config;
   const { startIndex, isDescending } = request;
-  const branches = branchesOf(caller, types, request);
+  const branches = branchesOf(dialect, caller, types, request);
   const binding = request.cursor === undefined ? undefined : bindingOf(caller, types, request);
   const cursor =
     binding && request.cursor ? await openCursor(masterKey, binding, request.cursor, request.count) : undefined;
@@ -54,11 +58,15 @@ async function findPage(
   return listBody(shown, totals.matching, nextCursor ? { nextCursor } : {});
 }
 
-function branchesOf(caller: Caller, types: ResourceTypeName[], { filter, sortBy, selection }: Search): Branch[] {
-  const catalog = catalogOf(caller);
+function branchesOf(
+  dialect: Dialect,
+  caller: Caller,
+  types: ResourceTypeName[],
+  { filter, sortBy, selection }: Search,
+): Branch[] {
   return types.map((name) => {
-    const type = catalog[name];
-    const others = types.filter((other) => other !== name).map((other) => catalog[other]);
+    const type = typeFor(dialect, caller, name);
+    const others = types.filter((other) => other !== name).map((other) => typeFor(dialect, caller, other));
     return {
       type: name,
       filter: filter === undefined ? undefined : parseFilter(filter, type, others),

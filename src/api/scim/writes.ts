@@ -12,12 +12,15 @@ import type { Dialect } from "./dialect.ts";
 
 export function creationFrom(dialect: Dialect, caller: Caller, type: ResourceTypeName, body: Json): Promise<Creation> {
   const tenant = homeOf(caller, type, body);
-  return prepareCreation(tenant, type, dialect.create(typeIn(tenant, type), body));
+  return prepareCreation(
+    tenant,
+    type,
+    dialect.create(dialect.view(typeIn(tenant, type)), body),
+    dialect.linkRules[type],
+  );
 }
 
 export function editFrom(dialect: Dialect, method: "PUT" | "PATCH", body: Json): Edit {
-  requireObject(body);
-  if (method === "PUT") return (type, current) => dialect.replace(type, current, body);
-  const operations = readOperations(body);
-  return (type, current) => dialect.patch(type, current, operations);
+  const edit = method === "PUT" ? dialect.replace(requireObject(body)) : dialect.patch(readOperations(body));
+  return (type, current, tenant) => edit(dialect.view(type), current, tenant);
 }

@@ -23,11 +23,11 @@ function jsonPath(path: Path, suffix: string): SQL {
 /** The fields of a node of a search document. */
 export function jsonFields(node: SQL): Fields {
   const form = (path: Path, facet: Facet): SQL =>
-    sql`json_extract(${node}, ${jsonPath(path, `${path.length > 0 ? "[0]" : ""}."${FACET_KEYS[facet]}"`)})`;
+    sql`(${node}->>${jsonPath(path, `${path.length > 0 ? "[0]" : ""}."${FACET_KEYS[facet]}"`)})`;
   return {
     value: (path, facet) =>
       facet === "exact" ? sql`coalesce(${form(path, "exact")}, ${form(path, "folded")})` : form(path, facet),
-    has: (path) => sql`json_type(${node}, ${jsonPath(path, "")}) is not null`,
+    has: (path) => sql`${node}->${jsonPath(path, "")} notnull`,
     list: (path) => sql`json_each(${node}, ${jsonPath(path, "")})`,
   };
 }

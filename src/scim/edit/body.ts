@@ -5,6 +5,7 @@ import type { ResourceType } from "../schemas/catalog.ts";
 import { type Draft, linkChange } from "./draft.ts";
 import { Editor } from "./editor.ts";
 import { reconcile } from "./reconcile.ts";
+import { withUnknownKept } from "./unseen.ts";
 
 /**
  * Kept by a PUT that omits them. A client that does not mention `active` must never reactivate anyone, and an
@@ -31,10 +32,10 @@ export function draftCreation(type: ResourceType, body: Json): Draft {
   return { ...draft, document: reconcile(type, undefined, document, "POST") };
 }
 
-/** RFC 7644 §3.5.1. */
-export function draftReplacement(type: ResourceType, before: JsonObject, body: Json): Draft {
+/** RFC 7644 §3.5.1. A wire format that knows only some attributes lists them, and clears no others. */
+export function draftReplacement(type: ResourceType, before: JsonObject, body: Json, known?: string[]): Draft {
   const draft = readBody(type, body, before);
-  let { document } = draft;
+  let document = known ? withUnknownKept(type, known, before, draft.document) : draft.document;
   for (const name of KEPT_WHEN_OMITTED) {
     document = withEntry(document, name, valueAt(document, name) ?? valueAt(before, name));
   }

@@ -1,6 +1,5 @@
 import { quoted, ScimError } from "../errors.ts";
 import { asList, type Json, type JsonObject, textAt } from "../json.ts";
-import type { Attribute } from "../schemas/attribute.ts";
 
 /** A change to a group's members, or to a user's groups, that needs no knowledge of the present ones. */
 export interface LinkChange {
@@ -27,10 +26,10 @@ export function linkChange(change: { replace?: boolean; add?: string[]; remove?:
 }
 
 /** The ids in a value of `members` or `groups`. All else about a member is looked up, so it is not read. */
-export function linkedIds(attribute: Attribute, value: Json | undefined): string[] {
+export function linkedIds(name: string, value: Json | undefined): string[] {
   return asList(value === "" ? undefined : value).map((item) => {
     const id = typeof item === "string" ? item : textAt(item, "value");
     if (id) return id;
-    throw new ScimError("invalidValue", `Each item of ${quoted(attribute.name)} needs a "value": an id, as a string.`);
+    throw new ScimError("invalidValue", `Each item of ${quoted(name)} needs a "value": an id, as a string.`);
   });
 }

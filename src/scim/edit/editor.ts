@@ -91,7 +91,7 @@ export class Editor {
     const [first] = path;
     const isEchoed =
       first?.name === "groups" && path.length === 1 && Array.isArray(value)
-        ? sameJson(linkedIds(first, value).sort(), linkedIds(first, links).sort())
+        ? sameJson(linkedIds(first.name, value).sort(), linkedIds(first.name, links).sort())
         : sameJson(value, valueAt({ ...document, id }, ...path.map((step) => step.name)));
     if (op === "remove" || !isEchoed) throw new ScimError("mutability", `${quoted(pathName(path))} is read-only.`);
   }
@@ -101,7 +101,7 @@ export class Editor {
     if (!this.#current && value === null) return;
     if (target.length === 1 && !filter) {
       if (op === "replace" || (op === "remove" && value === null)) this.#draft.links = linkChange({ replace: true });
-      this.#link(op !== "remove", linkedIds(attribute, value));
+      this.#link(op !== "remove", linkedIds(attribute.name, value));
       return;
     }
     const named = filter && op === "remove" && target.length === 1 ? namedValues(filter) : undefined;
@@ -111,8 +111,8 @@ export class Editor {
     }
     const before = this.#linksSoFar();
     const after = applyBelow({ [attribute.name]: before }, [], target, change)[attribute.name];
-    const kept = new Set(linkedIds(attribute, after));
-    const known = new Set(linkedIds(attribute, before));
+    const kept = new Set(linkedIds(attribute.name, after));
+    const known = new Set(linkedIds(attribute.name, before));
     this.#link(
       false,
       [...known].filter((id) => !kept.has(id)),

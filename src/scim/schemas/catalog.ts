@@ -1,6 +1,7 @@
 import { type Attribute, attribute, type Extension, type ResourceTypeName, type Schema } from "./attribute.ts";
 import { CAM_GROUP_EXTENSION, CAM_USER_EXTENSION } from "./cam.ts";
 import { COMMON_ATTRIBUTES } from "./common.ts";
+import { CREW_EXTENSION } from "./crew.ts";
 import { ENTERPRISE_EXTENSION } from "./enterprise.ts";
 import { GROUP_SCHEMA } from "./group.ts";
 import { USER_SCHEMA } from "./user.ts";
@@ -24,7 +25,7 @@ export const NAME_ATTRIBUTE = { User: "userName", Group: "displayName" } as cons
 /** The attribute that shows membership. It is kept as rows, not in the resource's document. */
 export const LINK_ATTRIBUTE = { User: "groups", Group: "members" } as const;
 
-const BUILT_IN_EXTENSIONS = [ENTERPRISE_EXTENSION, CAM_USER_EXTENSION, CAM_GROUP_EXTENSION];
+const BUILT_IN_EXTENSIONS = [ENTERPRISE_EXTENSION, CAM_USER_EXTENSION, CAM_GROUP_EXTENSION, CREW_EXTENSION];
 
 export function resourceType(name: ResourceTypeName, schema: Schema, allExtensions: Extension[]): ResourceType {
   const extensions = allExtensions.filter((extension) => extension.resourceType === name);

@@ -72,7 +72,7 @@ export const USER_SCHEMA: Schema = {
         ...labels(["work", "home", "other"]),
       ],
     }),
-    attribute("groups", "The groups that the user is directly in. Change it through the groups.", {
+    attribute("groups", "The groups that the user is directly in.", {
       ...readOnly,
       multiValued: true,
       subAttributes: [

@@ -1,0 +1,103 @@
+import type { Resource } from "../../directory/resource.ts";
+import { draftCreation, draftReplacement } from "../../scim/edit/body.ts";
+import { draftPatch } from "../../scim/edit/patch.ts";
+import { asList, isObject, type JsonObject } from "../../scim/json.ts";
+import type { Attribute } from "../../scim/schemas/attribute.ts";
+import { type ResourceType, resourceType } from "../../scim/schemas/catalog.ts";
+import { CREW_EXTENSION, CREW_URN } from "../../scim/schemas/crew.ts";
+import { USER_SCHEMA, USER_URN } from "../../scim/schemas/user.ts";
+import { type Dialect, representOnly, STANDARD } from "../scim/dialect.ts";
+import { userBody, withDualogRules } from "./users.ts";
+
+const crewFields = (...names: string[]): string[] => names.map((name) => `${CREW_URN}:${name}`);
+
+/** The user fields of the Dualog Identity guide, which describes `/api/v2`. */
+const IDENTITY_FIELDS = [
+  ...["userName", "name.givenName", "name.familyName", "displayName", "active", "emails"],
+  ...crewFields("rank", "department", "shipName", "shipImo", "contractStartDate", "contractEndDate"),
+];
+/** Those of the User API guide, which describes `/api/scim/v2`. */
+const USER_API_FIELDS = [...IDENTITY_FIELDS, "externalId", ...crewFields("forceChangePassword", "userFields")];
+const GROUP_FIELDS = ["displayName", "members"];
+
+const META = ["meta.resourceType", "meta.created", "meta.lastModified", "meta.location"];
+const SHOWN = { User: [...USER_API_FIELDS, "groups.value", ...META], Group: [...GROUP_FIELDS, "externalId", ...META] };
+
+function writable(attribute: Attribute): Attribute {
+  return {
+    ...attribute,
+    mutability: "readWrite",
+    ...(attribute.subAttributes && { subAttributes: attribute.subAttributes.map(writable) }),
+  };
+}
+
+const views = new WeakMap<ResourceType, ResourceType>();
+
+/** Here `groups` can be written, and a name without a URN means the crew's attribute first. */
+function view(type: ResourceType): ResourceType {
+  if (type.name === "Group") return type;
+  const attributes = USER_SCHEMA.attributes.map((each) => (each.name === "groups" ? writable(each) : each));
+  const extensions = type.extensions.map((extension) => ({ ...extension, yields: extension !== CREW_EXTENSION }));
+  const made = views.get(type) ?? resourceType("User", { ...USER_SCHEMA, attributes }, extensions);
+  views.set(type, made);
+  return made;
+}
+
+/** The lists and flags that a client must send back are always there. */
+function represent(resource: Resource, baseUrl: string, type: ResourceType): JsonObject {
+  const body = representOnly(SHOWN[type.name], resource, baseUrl, type);
+  if (type.name === "Group") return body;
+  const crew = body[CREW_URN];
+  return {
+    ...body,
+    schemas: [USER_URN, CREW_URN],
+    active: body.active !== false,
+    emails: asList(body.emails)
+      .filter(isObject)
+      .map((email) => ({ ...email, primary: email.primary === true })),
+    groups: body.groups ?? [],
+    [CREW_URN]: { forceChangePassword: false, userFields: [], ...(isObject(crew) && crew) },
+  };
+}
+
+function dialect(basePath: string, fields: string[], required: string[][]): Dialect {
+  return {
+    ...STANDARD,
+    format: "dualog",
+    basePath: () => basePath,
+    view,
+    create: (type, body) =>
+      type.name === "Group"
+        ? draftCreation(type, body)
+        : withDualogRules(draftCreation(type, userBody(body, required))),
+    replace:
+      (body) =>
+      (type, { document }) =>
+        type.name === "Group"
+          ? draftReplacement(type, document, body, GROUP_FIELDS)
+          : withDualogRules(draftReplacement(type, document, userBody(body, required), fields), document),
+    patch: (operations) => (type, current) => {
+      const draft = draftPatch(type, current, operations);
+      return type.name === "Group" ? draft : withDualogRules(draft, current.document);
+    },
+    linkRules: { User: { refuseUnknown: true } },
+    represent,
+    send: (_, body, status, headers) => Response.json(body, { status, headers }),
+  };
+}
+
+export const USER_API: Dialect = dialect("/api/scim/v2", USER_API_FIELDS, [
+  ["userName"],
+  ["active"],
+  ["emails"],
+  ["groups"],
+  ["name"],
+  [CREW_URN],
+  [CREW_URN, "userFields"],
+]);
+
+export const IDENTITY_API: Dialect = dialect("/api/v2", IDENTITY_FIELDS, [
+  ["userName"],
+  ["name", "givenName"],
+  ["name", "familyName"],
+]);

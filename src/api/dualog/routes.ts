@@ -1,0 +1,40 @@
+import { setMembership } from "../../directory/shortcuts.ts";
+import type { CallerHandler } from "../../gateway/authenticate.ts";
+import type { Failure } from "../../gateway/failure.ts";
+import { renderProblem, titleOf } from "../../gateway/problem.ts";
+import { type App, api, type Context, noContent, param, type Routes } from "../../gateway/router.ts";
+import type { Dialect } from "../scim/dialect.ts";
+import { discoveryRoutes } from "../scim/discovery.ts";
+import { behindBearer, resourceRoutes } from "../scim/endpoints.ts";
+import { IDENTITY_API, USER_API } from "./dialect.ts";
+
+/** The documents list no 409, so a duplicate is a 400. */
+function renderError(failure: Failure, c: Context): Response {
+  const status = failure.status === 409 ? 400 : failure.status;
+  const members = { type: `https://httpstatuses.com/${status}`, title: titleOf(status).replaceAll(" ", "") };
+  return renderProblem({ ...failure, status }, c.env, members);
+}
+
+function membership(isMember: boolean): CallerHandler {
+  return (c, caller) =>
+    setMembership(caller, { userId: param(c, "id"), groupId: param(c, "groupId"), isMember }).then(noContent);
+}
+
+const index: CallerHandler = (_, { baseUrl }) => {
+  const names = ["Users", "Groups", "ResourceTypes", "Schemas", "ServiceProviderConfig"];
+  return Response.json({ endpoints: names.map((name) => ({ name, url: `${baseUrl}/${name}` })) });
+};
+
+function appFor(dialect: Dialect, base: string): App {
+  const routes: Routes<CallerHandler> = {
+    "/": { GET: index },
+    ...resourceRoutes(dialect, "User"),
+    ...resourceRoutes(dialect, "Group"),
+    "/Users/:id/Groups/:groupId": { PUT: membership(true), DELETE: membership(false) },
+    ...discoveryRoutes(dialect, { hasBulk: false }),
+  };
+  return api({ bases: [base], ...behindBearer(dialect, routes), renderError });
+}
+
+export const userApi: App = appFor(USER_API, "/api/scim/v2");
+export const identityApi: App = appFor(IDENTITY_API, "/api/v2");

@@ -1,0 +1,53 @@
+import { sql } from "drizzle-orm";
+import { getTenant } from "../access/organizations.ts";
+import { changeTenant } from "../access/reach.ts";
+import type { Admin } from "../access/services.ts";
+import type { Database } from "../storage/database.ts";
+import { command } from "../storage/statements.ts";
+import { ships } from "../storage/tables.ts";
+import { DirectoryError, notFound } from "./errors.ts";
+
+export interface Ship {
+  imo: string;
+  name: string;
+}
+
+/** Every cached token carries its organization's registry, so it is bounded. */
+const MAX_SHIPS = 2000;
+
+export async function listShips(db: Database, organization: string): Promise<Ship[]> {
+  const ships = Object.entries((await getTenant(db, organization)).ships);
+  return ships.map(([imo, name]) => ({ imo, name })).sort((a, b) => a.imo.localeCompare(b.imo));
+}
+
+export async function getShip(db: Database, organization: string, imo: string): Promise<Ship> {
+  const ship = (await listShips(db, organization)).find((each) => each.imo === imo);
+  if (!ship) throw notFound("Ship", imo);
+  return ship;
+}
+
+/** Adds a ship or renames it. Its crew take the new name when each is next written. */
+export async function registerShip(admin: Admin, organization: string, ship: Ship): Promise<Ship> {
+  const registry = await listShips(admin.db, organization);
+  const existing = registry.find(({ imo }) => imo === ship.imo);
+  if (existing?.name === ship.name) return ship;
+  if (!existing && registry.length >= MAX_SHIPS)
+    throw new DirectoryError("invalid", `An organization may have at most ${MAX_SHIPS} ships.`);
+  const write = command(sql`
+    insert into ${ships} (organization, imo, name) values (${organization}, ${ship.imo}, ${ship.name})
+    on conflict do update set name = excluded.name`);
+  const type = existing ? "ship.updated" : "ship.created";
+  await changeTenant(admin, organization, write, { type, resourceType: "Ship", resourceId: ship.imo, data: ship });
+  return ship;
+}
+
+export async function removeShip(admin: Admin, organization: string, imo: string): Promise<void> {
+  const ship = await getShip(admin.db, organization, imo);
+  const write = command(sql`delete from ${ships} where organization = ${organization} and imo = ${imo}`);
+  await changeTenant(admin, organization, write, {
+    type: "ship.deleted",
+    resourceType: "Ship",
+    resourceId: imo,
+    data: ship,
+  });
+}
