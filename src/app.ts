@@ -8,6 +8,7 @@ export const app = mounts([
   [["/api/v2"], async () => (await import("./api/dualog/routes.ts")).identityApi],
   [["/people/companies"], async () => (await import("./api/huddle/routes.ts")).app],
   [["/scim_v2"], async () => (await import("./api/duco/routes.ts")).app],
+  [["/events", "/orgs/:org/events"], async () => (await import("./api/feed/routes.ts")).app],
   [["/connect", "/auth/connect", "/.well-known"], async () => (await import("./oauth/routes.ts")).app],
   [["/admin/api"], async () => (await import("./api/admin/routes.ts")).app],
   [[""], async () => (await import("./gateway/health.ts")).app],

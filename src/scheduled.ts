@@ -1,20 +1,26 @@
+import { purgeLockouts } from "./access/lockout.ts";
 import { purgeNonces } from "./access/nonces.ts";
+import { purgeOperatorSessions } from "./access/operator-sessions.ts";
 import type { Services } from "./access/services.ts";
+import { enforceRetention } from "./directory/retention.ts";
 import type { Env } from "./gateway/config.ts";
 import { servicesOf } from "./gateway/exchange.ts";
 import { framesOf, log } from "./http/log.ts";
 import { Database } from "./storage/database.ts";
+import { deliverDue } from "./webhooks/deliver.ts";
 
 const JOBS: Record<string, (services: Services) => Promise<void>> = {
+  webhooks: (services) => deliverDue(services),
   nonces: ({ db }) => purgeNonces(db),
+  lockouts: ({ db }) => purgeLockouts(db),
+  sessions: ({ db }) => purgeOperatorSessions(db),
+  retention: ({ db }) => enforceRetention(db),
 };
 
-/** The work that cron does each minute. A job that fails does not keep the others from running. */
+/** The work that cron does each minute. A job that fails or waits does not hold up the others. */
 export async function runJobs(env: Env, context: ExecutionContext): Promise<void> {
   const services = servicesOf(env, context, new Database(env.DB));
-  for (const [job, run] of Object.entries(JOBS)) {
-    await run(services).catch((error: Error) =>
-      log({ correlationId: crypto.randomUUID(), job, stack: framesOf(error) }),
-    );
-  }
+  const failed = (job: string) => (error: Error) =>
+    log({ correlationId: crypto.randomUUID(), job, stack: framesOf(error) });
+  await Promise.all(Object.entries(JOBS).map(([job, run]) => run(services).catch(failed(job))));
 }

@@ -1,10 +1,11 @@
-import { eq, sql } from "drizzle-orm";
+import { eq, type SQL, sql } from "drizzle-orm";
 import type { Database } from "../storage/database.ts";
 import { isFault } from "../storage/errors.ts";
-import { record } from "../storage/events.ts";
+import { GATEWAY, record } from "../storage/events.ts";
 import { build, command, guard, type Statement, selectAll, selectOne } from "../storage/statements.ts";
 import { credentials } from "../storage/tables.ts";
 import { AccessError } from "./errors.ts";
+import { getOperator } from "./operators.ts";
 import { getOrganization } from "./organizations.ts";
 import { isAtRevision, newRevision } from "./reach.ts";
 import { digest, randomHex, seal } from "./secrets.ts";
@@ -12,6 +13,16 @@ import type { Admin } from "./services.ts";
 
 export type CredentialRow = typeof credentials.$inferSelect;
 export type CredentialKind = CredentialRow["kind"];
+
+/** Whose credential it is. An operator's reaches whatever they do, at the time of each request. */
+export type Holder = { organization: string; operator?: undefined } | { operator: string; organization?: undefined };
+
+function requireHolder(db: Database, { organization, operator }: Holder): Promise<unknown> {
+  return operator === undefined ? getOrganization(db, organization) : getOperator(db, operator);
+}
+
+const isHeldBy = ({ organization, operator }: Holder): SQL =>
+  operator === undefined ? sql`organization = ${organization}` : sql`operator = ${operator}`;
 
 /** The settings that each kind has, with their defaults. All are in seconds. */
 export const DEFAULT_SETTINGS = {
@@ -40,6 +51,9 @@ export interface NewCredential extends Settings {
 export interface Credential extends Settings {
   id: string;
   organization: string | null;
+  operator: string | null;
+  /** To within a quarter of an hour. */
+  lastUsedAt: string | null;
   kind: CredentialKind;
   name: string;
   scopes: string[];
@@ -54,15 +68,17 @@ export type CredentialWithSecret = Credential & { secret: string };
 const isoOrNull = (time: number | null): string | null => (time === null ? null : new Date(time).toISOString());
 
 function present(row: CredentialRow): Credential {
-  const { id, organization, kind, name, scopes, settings, previousExpiresAt } = row;
+  const { id, organization, operator, kind, name, scopes, settings, previousExpiresAt } = row;
   const isOverlapping = previousExpiresAt !== null && previousExpiresAt > Date.now();
   return {
     id,
     organization,
+    operator,
     kind,
     name,
     scopes,
     ...settings,
+    lastUsedAt: isoOrNull(row.lastUsedAt),
     expiresAt: isoOrNull(row.expiresAt),
     createdAt: new Date(row.createdAt).toISOString(),
     ...(isOverlapping && { previousSecretExpiresAt: new Date(previousExpiresAt).toISOString() }),
@@ -95,8 +111,8 @@ export function idInStaticToken(token: string): string | undefined {
   return /^gwt_([\da-f]+)_[\da-f]+$/.exec(token)?.[1];
 }
 
-function audit(admin: Admin, organization: string, type: string, row: CredentialRow): Statement[] {
-  return record(organization, admin.origin, [
+function audit(admin: Admin, holder: Holder, type: string, row: CredentialRow): Statement[] {
+  return record(holder.organization ?? GATEWAY, admin.origin, [
     { type, resourceType: "Credential", resourceId: row.id, data: present(row) },
   ]);
 }
@@ -105,35 +121,39 @@ export function selectCredential(id: string): Statement<CredentialRow | undefine
   return selectOne(credentials, eq(credentials.id, id));
 }
 
-async function findCredential(db: Database, organization: string, id: string): Promise<CredentialRow> {
-  const row = await db.run(selectCredential(id));
-  if (row?.organization !== organization) throw new AccessError("notFound", "The organization has no such credential.");
+async function findCredential(db: Database, holder: Holder, id: string): Promise<CredentialRow> {
+  const row = await db.run(selectOne(credentials, sql`id = ${id} and ${isHeldBy(holder)}`));
+  if (!row) throw new AccessError("notFound", "There is no such credential here.");
   return row;
 }
 
-export async function getCredential(db: Database, organization: string, id: string): Promise<Credential> {
-  return present(await findCredential(db, organization, id));
+export async function getCredential(db: Database, holder: Holder, id: string): Promise<Credential> {
+  return present(await findCredential(db, holder, id));
 }
 
-export async function listCredentials(db: Database, organization: string): Promise<Credential[]> {
-  await getOrganization(db, organization);
-  const rows = await db.run(selectAll(credentials, sql`where organization = ${organization} order by created_at, id`));
+export async function listCredentials(db: Database, holder: Holder): Promise<Credential[]> {
+  await requireHolder(db, holder);
+  const rows = await db.run(selectAll(credentials, sql`where ${isHeldBy(holder)} order by created_at, id`));
   return rows.map(present);
 }
 
 export async function createCredential(
   admin: Admin,
-  organization: string,
+  holder: Holder,
   input: NewCredential,
 ): Promise<CredentialWithSecret> {
-  await getOrganization(admin.db, organization);
+  await requireHolder(admin.db, holder);
   const { kind, name, scopes, expiresAt = null, id = randomHex(12), secret: brought, ...settings } = input;
+  if (kind !== "client" && holder.operator)
+    throw new AccessError("invalid", 'An operator can only have a credential of "kind" client.');
   if (kind !== "cam" && input.id !== undefined)
     throw new AccessError("invalid", 'Only a CAM account can be given its "id".');
   const { secret, stored } = await newSecret(admin, kind, id, brought);
   const row: CredentialRow = {
     id,
-    organization,
+    organization: holder.organization ?? null,
+    operator: holder.operator ?? null,
+    lastUsedAt: null,
     kind,
     name,
     scopes,
@@ -148,7 +168,7 @@ export async function createCredential(
   try {
     await admin.db.batch([
       command(build.insert(credentials).values(row)),
-      ...audit(admin, organization, "credential.created", row),
+      ...audit(admin, holder, "credential.created", row),
     ]);
   } catch (error) {
     throw isFault(error, "duplicate") ? new AccessError("taken", 'Another credential has this "id".') : error;
@@ -158,21 +178,21 @@ export async function createCredential(
 
 export async function updateCredential(
   admin: Admin,
-  organization: string,
+  holder: Holder,
   id: string,
   input: Settings & { name?: string },
 ): Promise<Credential> {
-  const before = await findCredential(admin.db, organization, id);
+  const before = await findCredential(admin.db, holder, id);
   const { name = before.name, ...settings } = input;
   const after = { ...before, name, settings: checkedSettings(before.kind, { ...before.settings, ...settings }) };
   if (JSON.stringify(after) === JSON.stringify(before)) return present(before);
-  await change(admin, organization, "credential.updated", before, { name, settings: after.settings });
+  await change(admin, holder, "credential.updated", before, { name, settings: after.settings });
   return present(after);
 }
 
 function change(
   admin: Admin,
-  organization: string,
+  holder: Holder,
   type: string,
   before: CredentialRow,
   changes: Partial<CredentialRow>,
@@ -186,33 +206,33 @@ function change(
         .set({ ...changes, revision: newRevision() })
         .where(eq(credentials.id, id)),
     ),
-    ...audit(admin, organization, type, { ...before, ...changes }),
+    ...audit(admin, holder, type, { ...before, ...changes }),
   ]);
 }
 
 /** Gives a new secret. The present one goes on working for `overlapSeconds`, and any older one stops. */
 export async function rotateCredential(
   admin: Admin,
-  organization: string,
+  holder: Holder,
   id: string,
   { overlapSeconds, secret: brought }: { overlapSeconds: number; secret?: string },
 ): Promise<CredentialWithSecret> {
-  const before = await findCredential(admin.db, organization, id);
+  const before = await findCredential(admin.db, holder, id);
   const { secret, stored } = await newSecret(admin, before.kind, before.id, brought);
   const changes = {
     secret: stored,
     previousSecret: overlapSeconds > 0 ? before.secret : null,
     previousExpiresAt: overlapSeconds > 0 ? Date.now() + overlapSeconds * 1000 : null,
   };
-  await change(admin, organization, "credential.rotated", before, changes);
+  await change(admin, holder, "credential.rotated", before, changes);
   return { ...present({ ...before, ...changes }), secret };
 }
 
-export async function revokeCredential(admin: Admin, organization: string, id: string): Promise<void> {
-  const row = await findCredential(admin.db, organization, id);
+export async function revokeCredential(admin: Admin, holder: Holder, id: string): Promise<void> {
+  const row = await findCredential(admin.db, holder, id);
   await admin.db.batch([
     command(build.delete(credentials).where(eq(credentials.id, id))),
-    ...audit(admin, organization, "credential.revoked", row),
+    ...audit(admin, holder, "credential.revoked", row),
   ]);
 }
 

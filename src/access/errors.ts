@@ -1,5 +1,13 @@
 export type AccessFault =
-  "noCredential" | "badCredential" | "missingScope" | "outOfReach" | "notFound" | "taken" | "invalid";
+  | "noCredential"
+  | "badCredential"
+  | "wrongPassword"
+  | "lockedOut"
+  | "missingScope"
+  | "outOfReach"
+  | "notFound"
+  | "taken"
+  | "invalid";
 
 export class AccessError extends Error {
   readonly fault: AccessFault;

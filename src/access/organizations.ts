@@ -1,11 +1,11 @@
 import { eq, sql } from "drizzle-orm";
 import type { Database } from "../storage/database.ts";
 import { isFault } from "../storage/errors.ts";
-import { type NewEvent, record } from "../storage/events.ts";
+import type { NewEvent } from "../storage/events.ts";
 import { build, command, selectAll, selectOne } from "../storage/statements.ts";
 import { organizations } from "../storage/tables.ts";
 import { AccessError } from "./errors.ts";
-import { type Policy, withDefaults } from "./policy.ts";
+import { type Policy, type PolicyChanges, withDefaults } from "./policy.ts";
 import { changeTenant, selectTenants, type Tenant } from "./reach.ts";
 import type { Admin } from "./services.ts";
 
@@ -13,16 +13,24 @@ export interface Organization {
   id: string;
   name: string;
   policy: Policy;
+  /** Until when successful requests are logged too. */
+  logAllUntil: string | null;
   createdAt: string;
 }
 
 export interface OrganizationChanges {
   name?: string;
-  policy?: Partial<Policy>;
+  policy?: PolicyChanges;
 }
 
-function present({ id, name, policy, createdAt }: typeof organizations.$inferSelect): Organization {
-  return { id, name, policy: withDefaults(policy), createdAt: new Date(createdAt).toISOString() };
+function present({ id, name, policy, logAllUntil, createdAt }: typeof organizations.$inferSelect): Organization {
+  return {
+    id,
+    name,
+    policy: withDefaults(policy),
+    logAllUntil: logAllUntil > Date.now() ? new Date(logAllUntil).toISOString() : null,
+    createdAt: new Date(createdAt).toISOString(),
+  };
 }
 
 function event(id: string, type: string, data: object): NewEvent {
@@ -54,12 +62,14 @@ export async function createOrganization(
   input: OrganizationChanges & { id: string; name: string },
 ): Promise<Organization> {
   const { id, name, policy = {} } = input;
-  const row = { id, name, policy, createdAt: Date.now() };
+  const row = { id, name, policy, createdAt: Date.now(), eventsPurgedThrough: 0, logAllUntil: 0 };
   try {
-    await admin.db.batch([
+    await changeTenant(
+      admin,
+      id,
       command(build.insert(organizations).values(row)),
-      ...record(id, admin.origin, [event(id, "organization.created", { name, policy })]),
-    ]);
+      event(id, "organization.created", { name, policy }),
+    );
   } catch (error) {
     throw isFault(error, "duplicate") ? new AccessError("taken", `The organization "${id}" already exists.`) : error;
   }
@@ -73,7 +83,7 @@ export async function updateOrganization(
   changes: OrganizationChanges,
 ): Promise<Organization> {
   const before = await getOrganization(admin.db, id);
-  const after = { ...before, ...changes, policy: { ...before.policy, ...changes.policy } };
+  const after = { ...before, ...changes, policy: withDefaults({ ...before.policy, ...changes.policy }) };
   if (JSON.stringify(after) === JSON.stringify(before)) return before;
   const policy = Object.entries(changes.policy ?? {}).reduce(
     (stored, [part, value]) => sql`json_set(${stored}, ${`$.${part}`}, json(${JSON.stringify(value)}))`,

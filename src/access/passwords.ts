@@ -18,7 +18,8 @@ export async function hashPassword(password: string): Promise<string> {
   return ["scrypt", COST.N, COST.r, COST.p, salt, await derive(password, salt, COST)].join("$");
 }
 
-export async function verifyPassword(password: string, stored: string): Promise<boolean> {
-  const [, N, r, p, salt = "", hash = ""] = stored.split("$");
+/** With no stored hash it does the same work and says no, so that the time taken does not tell who exists. */
+export async function verifyPassword(password: string, stored: string | null | undefined): Promise<boolean> {
+  const [, N = COST.N, r = COST.r, p = COST.p, salt = "", hash = ""] = (stored ?? "").split("$");
   return sameSecret(await derive(password, salt, { N: Number(N), r: Number(r), p: Number(p) }), hash);
 }

@@ -6,17 +6,27 @@ export interface PasswordRules {
   requireSymbol?: boolean;
 }
 
+/** For how many days each thing is kept. Null keeps it for ever. */
+export interface Retention {
+  eventDays: number | null;
+  requestLogDays: number | null;
+  deletedDays: number | null;
+}
+
+export const DEFAULT_RETENTION: Retention = { eventDays: 400, requestLogDays: 30, deletedDays: null };
+
 export interface Policy {
   /** The domains that users' addresses may have. Empty allows any. */
   emailDomains: string[];
   password: PasswordRules;
+  retention: Retention;
 }
 
-const DEFAULTS: Policy = { emailDomains: [], password: {} };
+export type PolicyChanges = Partial<Omit<Policy, "retention"> & { retention: Partial<Retention> }>;
 
 /** Only what was set is stored, so a policy from an earlier release gains the defaults of later settings. */
-export function withDefaults(stored: Partial<Policy>): Policy {
-  return { ...DEFAULTS, ...stored };
+export function withDefaults(stored: PolicyChanges): Policy {
+  return { emailDomains: [], password: {}, ...stored, retention: { ...DEFAULT_RETENTION, ...stored.retention } };
 }
 
 /** What the rules ask for and the password lacks, in words. */

@@ -1,7 +1,15 @@
 import { type SQL, sql } from "drizzle-orm";
 import { type NewEvent, record } from "../storage/events.ts";
 import { command, mapped, query, type Statement } from "../storage/statements.ts";
-import { credentials, extensionSchemas, organizations, ships } from "../storage/tables.ts";
+import {
+  credentials,
+  extensionSchemas,
+  operatorGrants,
+  operators,
+  organizations,
+  ships,
+  webhooks,
+} from "../storage/tables.ts";
 import { type Policy, withDefaults } from "./policy.ts";
 import { randomHex } from "./secrets.ts";
 import type { Admin } from "./services.ts";
@@ -14,12 +22,16 @@ export interface Tenant {
   schemas: object[];
   /** Its ships' names, by IMO number. */
   ships: Record<string, string>;
+  hasWebhooks: boolean;
+  /** Until when successful requests are logged too. */
+  logAllUntil: number;
 }
 
 /** The organizations that meet a condition on the row `o`. */
 export function selectTenants(condition: SQL): Statement<Tenant[]> {
   const rows = query<Record<keyof Tenant, string>>(sql`
-    select o.id, o.policy,
+    select o.id, o.policy, o.log_all_until as logAllUntil,
+      exists (select 1 from ${webhooks} where organization = o.id) as hasWebhooks,
       (select json_group_array(json(definition)) from ${extensionSchemas} where organization = o.id) as schemas,
       (select json_group_object(imo, name) from ${ships} where organization = o.id) as ships
     from ${organizations} o where ${condition} order by o.id`);
@@ -29,12 +41,19 @@ export function selectTenants(condition: SQL): Statement<Tenant[]> {
       policy: withDefaults(JSON.parse(row.policy)),
       schemas: JSON.parse(row.schemas),
       ships: JSON.parse(row.ships),
+      hasWebhooks: Boolean(row.hasWebhooks),
+      logAllUntil: Number(row.logAllUntil),
     })),
   );
 }
 
+/** A credential's own organization, or whatever its operator reaches. */
 export function reachOf(credentialId: string): Statement<Tenant[]> {
-  return selectTenants(sql`o.id = (select organization from ${credentials} where id = ${credentialId})`);
+  const operator = sql`(select operator from ${credentials} where id = ${credentialId})`;
+  return selectTenants(sql`o.id in (
+    select organization from ${credentials} where id = ${credentialId}
+    union all select organization from ${operatorGrants} where operator = ${operator}
+    union all select every.id from ${operators} p cross join ${organizations} every where p.id = ${operator} and p.role = 'owner')`);
 }
 
 /** Random, not counted, so that a revision never comes round again after the database is restored. */
@@ -46,6 +65,11 @@ export function isAtRevision({ id, revision }: { id: string; revision: string })
   return sql`exists (select 1 from ${credentials} where id = ${id} and revision = ${revision})`;
 }
 
+/** Makes the cached access of the credentials that meet a condition fail its next check. */
+export function outdate(condition: SQL): Statement {
+  return command(sql`update ${credentials} set revision = ${newRevision()} where ${condition}`);
+}
+
 /** The way to change anything in a `Tenant`: it makes each cached copy fail its next check, and records the event. */
 export async function changeTenant(
   admin: Admin,
@@ -55,7 +79,7 @@ export async function changeTenant(
 ): Promise<void> {
   await admin.db.batch([
     write,
-    command(sql`update ${credentials} set revision = ${newRevision()} where organization = ${organization}`),
+    outdate(sql`organization = ${organization} or operator is not null`),
     ...record(organization, admin.origin, [event]),
   ]);
 }

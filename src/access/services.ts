@@ -7,6 +7,8 @@ export interface Services {
   db: Database;
   cache: Cache;
   masterKey: string;
+  /** Whether webhooks may go to this machine, as they may under `gangway dev`. */
+  allowsLoopback: boolean;
 }
 
 /** The same, for someone who administers the gateway. */

@@ -1,5 +1,5 @@
 import { type Client, client } from "./client.ts";
-import type { State } from "./state.ts";
+import { newSecret, type State } from "./state.ts";
 
 /** The contents of demo.json. */
 export interface Demo {
@@ -11,9 +11,12 @@ export interface Demo {
   clientSecret: string;
   camAccountId: string;
   camSecretKey: string;
+  operatorEmail: string;
+  operatorPassword: string;
 }
 
 const ORGANIZATION = "demo";
+const OWNER = "owner@example.com";
 const ENTERPRISE = "urn:ietf:params:scim:schemas:extension:enterprise:2.0:User";
 
 const PEOPLE = [
@@ -41,6 +44,7 @@ export async function ensureDemo(state: State, url: string, adminToken: string):
   const scimToken = known?.scimToken ?? (await credential("token")).secret;
   const { id: clientId, secret: clientSecret } = await credential("client", known?.clientId, known?.clientSecret);
   const { id: camAccountId, secret: camSecretKey } = await credential("cam", known?.camAccountId, known?.camSecretKey);
+  const operatorPassword = known?.operatorPassword ?? (await addOwner(admin));
   if (!known) await addSamples(client(`${url}/scim/v2`, scimToken));
 
   const demo = {
@@ -52,9 +56,21 @@ export async function ensureDemo(state: State, url: string, adminToken: string):
     clientSecret,
     camAccountId,
     camSecretKey,
+    operatorEmail: OWNER,
+    operatorPassword,
   };
   state.writeJson("demo.json", demo);
   return demo;
+}
+
+/** Gives the owner's password. An owner from a start that was killed gets a new one. */
+async function addOwner(admin: Client): Promise<string> {
+  const password = newSecret().slice(0, 20);
+  const { operators } = (await admin<{ operators: { id: string; email: string }[] }>("GET", "/operators")).body;
+  const owner = operators.find(({ email }) => email === OWNER);
+  if (owner) await admin("PATCH", `/operators/${owner.id}`, { body: { password } });
+  else await admin("POST", "/operators", { body: { email: OWNER, name: "Demo owner", role: "owner", password } });
+  return password;
 }
 
 async function addSamples(scim: Client): Promise<void> {

@@ -7,6 +7,7 @@ import { DEFAULT_STATE, localSecrets, State } from "./state.ts";
 import { baseConfig, type Running, runLocally } from "./wrangler.ts";
 
 const START_SECONDS = 120;
+const CRON_SECONDS = 5;
 
 export async function run(args: string[]): Promise<void> {
   const { values } = parseArgs({
@@ -23,7 +24,8 @@ export async function run(args: string[]): Promise<void> {
   state.create();
   await claimState(state);
   const { adminToken } = localSecrets(state);
-  state.writeJson("wrangler.json", baseConfig());
+  const config = baseConfig();
+  state.writeJson("wrangler.json", { ...config, vars: { ...config.vars, ALLOW_LOOPBACK_WEBHOOKS: "true" } });
 
   const output = new Output();
   let running = runLocally(state, ["d1", "migrations", "apply", "DB", "--local"], output.take);
@@ -38,6 +40,15 @@ export async function run(args: string[]): Promise<void> {
   if (!(await becomesHealthy(url, running))) return fail("The gateway did not start");
   console.log(welcome(await ensureDemo(state, url, adminToken), state));
   output.isShown = true;
+  // Cron never fires by itself on a local machine.
+  setInterval(
+    () =>
+      fetch(`${url}/cdn-cgi/handler/scheduled`).then(
+        (reply) => reply.text(),
+        () => undefined,
+      ),
+    CRON_SECONDS * 1000,
+  ).unref();
   await running.ended;
   fail("The gateway stopped");
 }
@@ -86,6 +97,10 @@ async function becomesHealthy(url: string, running: Running): Promise<boolean> {
 function welcome(demo: Demo, state: State): string {
   return `
 Gangway is running, with the organization "${demo.organization}".
+
+  Console        ${demo.url}/admin
+  Sign in as     ${demo.operatorEmail}
+  Password       ${demo.operatorPassword}
 
   SCIM URL       ${demo.url}/scim/v2
   SCIM token     ${demo.scimToken}

@@ -16,6 +16,7 @@ const PACKAGE = findPackage(dirname(fileURLToPath(import.meta.url)));
 export interface WranglerConfig {
   name: string;
   main: string;
+  vars?: Record<string, string>;
   d1_databases: { migrations_dir: string; database_name: string }[];
   [setting: string]: unknown;
 }

@@ -1,5 +1,7 @@
 import { type SQL, sql } from "drizzle-orm";
+import { getTenant } from "../access/organizations.ts";
 import type { Tenant } from "../access/reach.ts";
+import type { Admin } from "../access/services.ts";
 import type { Extension, ResourceTypeName } from "../scim/schemas/attribute.ts";
 import { type Catalog, catalogWith, type ResourceType } from "../scim/schemas/catalog.ts";
 import type { Database } from "../storage/database.ts";
@@ -13,6 +15,11 @@ export interface Caller {
   origin: Origin;
   /** The URL in front of `/Users` and `/Groups`, for locations. */
   baseUrl: string;
+}
+
+/** An administrator at work in one organization. */
+export async function adminCaller({ db, origin }: Admin, organization: string, gatewayUrl: string): Promise<Caller> {
+  return { db, origin, tenants: [await getTenant(db, organization)], baseUrl: `${gatewayUrl}/scim/v2` };
 }
 
 /** The condition that keeps a query inside the caller's organizations. */

@@ -6,10 +6,10 @@ import { record } from "../storage/events.ts";
 import { command, guard } from "../storage/statements.ts";
 import { resources } from "../storage/tables.ts";
 import { type Caller, tenantOf, typeIn } from "./caller.ts";
-import { resourceEvent } from "./events.ts";
 import { changeLookups } from "./lookups.ts";
 import { shelveLinks } from "./membership.ts";
 import { getResource, isUnchanged, requireVersion } from "./read.ts";
+import { resourceEvent } from "./resource-events.ts";
 import { untilUncontended } from "./retry.ts";
 import { adjustCounter } from "./rows.ts";
 

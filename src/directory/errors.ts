@@ -8,6 +8,8 @@ export type DirectoryFault =
   | "invalid"
   | "unknownLink"
   | "alreadyLinked"
+  | "conflict"
+  | "expired"
   | "contended";
 
 /** A refusal in the directory's own words. Each wire format has one renderer that puts it in its own. */

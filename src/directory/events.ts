@@ -1,92 +1,121 @@
-import { sql } from "drizzle-orm";
-import { isObject, type Json, type JsonObject, sameJson } from "../scim/json.ts";
-import { withoutSecrets } from "../scim/projection.ts";
-import type { ResourceType } from "../scim/schemas/catalog.ts";
+import { type SQL, sql } from "drizzle-orm";
 import type { Database } from "../storage/database.ts";
-import type { NewEvent } from "../storage/events.ts";
-import { selectAll } from "../storage/statements.ts";
+import { lastEventSeq, purgedThrough } from "../storage/events.ts";
+import { isOneOf, mapped, query, type Statement, selectAll } from "../storage/statements.ts";
 import { events } from "../storage/tables.ts";
-import { schemasIn } from "./resource.ts";
+import { DirectoryError } from "./errors.ts";
+
+// The audit log, the change feed and webhooks are three readers of one table.
 
 export type Event = Omit<typeof events.$inferSelect, "time"> & { time: string };
 
 export interface EventPage {
   events: Event[];
-  /** The `after` of the next page. With nothing new, it is the same as this one's. */
+  /** The `after` of the next page. */
   next: number;
 }
 
-/** An event that carries the whole resource, so that a reader never has to fetch it. */
-export function resourceEvent(
-  type: ResourceType,
-  id: string,
-  verb: string,
-  document: JsonObject,
-  details?: object,
-): NewEvent {
-  const resource = { schemas: schemasIn(type.name, document), id, ...withoutSecrets(type, document) };
-  return {
-    type: `${type.name.toLowerCase()}.${verb}`,
-    resourceType: type.name,
-    resourceId: id,
-    data: { resource, ...details },
-  };
-}
-
-export function updateEvent(
-  type: ResourceType,
-  id: string,
-  before: JsonObject,
-  after: JsonObject,
-  hasNewPassword: boolean,
-): NewEvent {
-  const changed = [...differences(before, after).keys(), ...(hasNewPassword ? ["password"] : [])];
-  const previous = Object.fromEntries(differences(withoutSecrets(type, before), withoutSecrets(type, after)));
-  const [wasActive, isActive] = [before.active !== false, after.active !== false];
-  const verb = wasActive === isActive ? "updated" : isActive ? "activated" : "deactivated";
-  return resourceEvent(type, id, verb, after, { changed, previous });
-}
-
-/** The old value of each attribute that differs, by its path. An extension's attributes are named one by one. */
-function differences(before: JsonObject, after: JsonObject, prefix = ""): Map<string, Json> {
-  const found = new Map<string, Json>();
-  const own = (object: JsonObject, key: string): Json | undefined =>
-    Object.hasOwn(object, key) ? object[key] : undefined;
-  for (const key of new Set([...Object.keys(before), ...Object.keys(after)])) {
-    const [old, next] = [own(before, key), own(after, key)];
-    if (sameJson(old, next)) continue;
-    // An undeclared extension can have any number of attributes, and its URN would be repeated for each.
-    const parts =
-      prefix === "" &&
-      key.includes(":") &&
-      differences(isObject(old) ? old : {}, isObject(next) ? next : {}, `${key}:`);
-    if (parts && parts.size <= MAX_NAMED_PARTS) for (const [path, value] of parts) found.set(path, value);
-    else found.set(prefix + key, old ?? null);
-  }
-  return found;
-}
-
-const MAX_NAMED_PARTS = 50;
+/** The events that say how the directory changed. */
+export const CHANGE_TYPES = [
+  ...(["created", "updated", "activated", "deactivated", "deleted", "restored", "erased"] as const).map(
+    (verb) => `user.${verb}` as const,
+  ),
+  ...(["created", "updated", "deleted", "restored", "members_added", "members_removed"] as const).map(
+    (verb) => `group.${verb}` as const,
+  ),
+];
 
 /** Keeps a page of large events well within D1's result limit and the isolate's memory. */
 const PAGE_BYTES = 8_000_000;
 
-export function presentEvent({ seq, id, type, time, ...rest }: typeof events.$inferSelect): Event {
-  return { seq, id, type, time: new Date(time).toISOString(), ...rest };
+/** Up to `limit` of an organization's events, or fewer if they are large. */
+function selectEvents(
+  organization: string,
+  condition: SQL,
+  direction: "asc" | "desc",
+  limit: number,
+): Statement<Event[]> {
+  const order = sql.raw(`order by seq ${direction}`);
+  const rows = selectAll(
+    events,
+    sql`where rowid in (
+      select row from (
+        select row, sum(size) over (${order}) - size as before from (
+          select rowid as row, seq, octet_length(data) as size from ${events}
+          where organization = ${organization} and ${condition} ${order} limit ${limit}))
+      where before < ${PAGE_BYTES}) ${order}`,
+  );
+  return mapped(rows, (found) =>
+    found.map(({ seq, id, type, time, ...rest }) => ({ seq, id, type, time: new Date(time).toISOString(), ...rest })),
+  );
 }
 
-/** An organization's events after a position, in commit order. */
+/** Every event after a position that is still kept, in commit order. */
 export async function listEvents(db: Database, organization: string, after: number, limit: number): Promise<EventPage> {
-  const rows = await db.run(
-    selectAll(
-      events,
-      sql`where rowid in (
-        select row from (
-          select row, sum(size) over (order by seq) - size as before from (
-            select rowid as row, seq, octet_length(data) as size from ${events}
-            where organization = ${organization} and seq > ${after} order by seq limit ${limit}))
-        where before < ${PAGE_BYTES}) order by seq`,
+  const found = await db.run(selectEvents(organization, sql`seq > ${after}`, "asc", limit));
+  return { events: found, next: found.at(-1)?.seq ?? after };
+}
+
+/** The changes after a position, with no gap: if some that follow it are no longer kept, it is an error. */
+export async function listChanges(
+  db: Database,
+  organization: string,
+  { after, limit, types }: { after: number | "latest"; limit: number; types?: readonly string[] | null },
+): Promise<EventPage> {
+  const position = after === "latest" ? lastEventSeq(organization) : after;
+  const [found, [kept = { from: 0, to: 0 }]] = await db.batch([
+    selectEvents(organization, sql`seq > ${position} and ${isOneOf(sql`type`, types ?? CHANGE_TYPES)}`, "asc", limit),
+    query<{ from: number; to: number }>(
+      sql`select ${purgedThrough(organization)} as "from", ${lastEventSeq(organization)} as "to"`,
     ),
-  );
-  return { events: rows.map(presentEvent), next: rows.at(-1)?.seq ?? after };
+  ]);
+  if (after !== "latest" && after < kept.from) {
+    throw new DirectoryError(
+      "expired",
+      `Events up to ${kept.from} are older than the retention, and gone. Take a new position with after=latest, then read the whole directory again.`,
+    );
+  }
+  // A reader that has caught up moves past the other kinds of event, and so stays ahead of the retention.
+  return { events: found, next: found.at(-1)?.seq ?? Math.max(kept.to, after === "latest" ? 0 : after) };
+}
+
+export interface EventSearch {
+  before?: number;
+  correlationId?: string;
+  resourceId?: string;
+}
+
+/** For people: the newest first. */
+export function searchEvents(db: Database, organization: string, search: EventSearch, limit: number): Promise<Event[]> {
+  const { before = Number.MAX_SAFE_INTEGER, correlationId, resourceId } = search;
+  const conditions = [sql`seq < ${before}`];
+  if (correlationId) conditions.push(sql`correlation_id = ${correlationId}`);
+  if (resourceId) conditions.push(sql`resource_id = ${resourceId}`);
+  return db.run(selectEvents(organization, sql.join(conditions, sql` and `), "desc", limit));
+}
+
+/** Membership events belong to the group and have no index by member, so only this many are looked through. */
+const RECENT_EVENTS = 20_000;
+
+/** A resource's own events, and the recent ones in which it joined or left a group. */
+export async function historyOf(db: Database, organization: string, id: string, limit: number): Promise<Event[]> {
+  const asMember = sql`seq > ${lastEventSeq(organization)} - ${RECENT_EVENTS}
+    and type in ('group.members_added', 'group.members_removed') and resource_id <> ${id} and instr(data, ${id}) > 0`;
+  const lists = await db.batch([
+    selectEvents(organization, sql`resource_id = ${id}`, "desc", limit),
+    selectEvents(organization, asMember, "desc", limit),
+  ]);
+  return lists
+    .flat()
+    .sort((a, b) => b.seq - a.seq)
+    .slice(0, limit);
+}
+
+/** How many of the recent events were changes on each day since a time, by the day's number since 1970. */
+export function selectChangesByDay(organization: string, since: number): Statement<{ day: number; count: number }[]> {
+  return query(sql`
+    select time / 86400000 as day, count(*) as count from ${events}
+    where organization = ${organization} and seq > ${lastEventSeq(organization)} - ${RECENT_EVENTS}
+      and time >= ${since} and ${isOneOf(sql`type`, CHANGE_TYPES)}
+    group by 1`);
 }

@@ -36,7 +36,7 @@ export async function declareExtension(
   organization: string,
   extension: Extension,
   mayReplace: boolean,
-): Promise<void> {
+): Promise<Extension> {
   const declared = await listExtensions(admin.db, organization);
   const existing = declared.find(({ id }) => sameUrn(id, extension.id));
   const definition = JSON.stringify(extension);
@@ -51,11 +51,12 @@ export async function declareExtension(
   }
   if (Buffer.byteLength(definition) > MAX_SCHEMA_BYTES)
     throw new DirectoryError("tooLarge", "A schema may be at most 64 KiB.");
-  if (JSON.stringify(existing) === definition) return;
+  if (JSON.stringify(existing) === definition) return extension;
   const write = command(sql`
     insert into ${extensionSchemas} (organization, urn_key, definition) values (${organization}, ${urnKey}, ${definition})
     on conflict do update set definition = excluded.definition`);
   await changeTenant(admin, organization, write, event(existing ? "schema.updated" : "schema.created", extension));
+  return extension;
 }
 
 /** Stored values stay, as those of an undeclared extension. */

@@ -117,6 +117,19 @@ export function shelveLinks({ organization, type, id }: Owner, origin: Origin): 
   });
 }
 
+/** Undoes `shelveLinks`. A membership whose other end is still deleted stays aside, for when that is restored. */
+export function restoreLinks({ organization, type, id }: Owner, origin: Origin): Statement[] {
+  return sidesOf(type).flatMap((side) => {
+    const pairs = stored(sql`${formerMemberships}`, side, id, sql`g.deleted_at is null and x.deleted_at is null`);
+    return [
+      ...apply("added", organization, origin, pairs),
+      command(
+        sql`delete from ${formerMemberships} where (group_seq, member_seq) in (select group_seq, member_seq from (${pairs}))`,
+      ),
+    ];
+  });
+}
+
 /** Those of the ids that name nothing which the owner could link to. */
 export function selectUnknown({ organization, type }: Owner, ids: Iterable<string>): Statement<string[]>[] {
   return chunksOf(ids).map((chunk) => {

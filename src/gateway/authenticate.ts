@@ -22,9 +22,12 @@ export interface Entrance {
 export function callerOf(c: Context, entrance: Entrance, access: Access, db: Database, permission: Permission): Caller {
   const { id, kind, name } = access.credential;
   const { notes, correlationId, baseUrl } = c.env;
+  const named = c.req.param("org");
   notes.credential = id;
-  const tenants = authorize(access, permission, c.req.param("org"));
-  notes.organizations = tenants.map((tenant) => tenant.id);
+  // Noted before the checks, so that a refusal reaches the request log; but never that of another organization.
+  c.env.tenants = access.tenants.filter((tenant) => access.tenants.length === 1 || (named ?? tenant.id) === tenant.id);
+  const tenants = authorize(access, permission, named);
+  notes.organizations = tenants.slice(0, 20).map((tenant) => tenant.id);
   const origin = { actor: { type: kind, id, name }, format: entrance.format, correlationId };
   return { db, tenants, origin, baseUrl: baseUrl + entrance.basePath(c) };
 }

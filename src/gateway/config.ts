@@ -8,6 +8,8 @@ export interface Env {
   ADMIN_TOKEN?: string;
   /** The address that clients use, when a proxy stands between them and the Worker. */
   PUBLIC_URL?: string;
+  /** "true" lets webhooks go to this machine. For local use only. */
+  ALLOW_LOOPBACK_WEBHOOKS?: string;
 }
 
 const secret = z.string("is not set").check(z.trim(), z.minLength(1, "is not set"));

@@ -1,13 +1,20 @@
+import type { Tenant } from "../access/reach.ts";
 import type { Services } from "../access/services.ts";
-import { discardUnread } from "../http/body.ts";
+import { finishReading } from "../http/body.ts";
 import { CORRELATION_HEADER, correlationIdOf } from "../http/headers.ts";
 import { type LogLine, log } from "../http/log.ts";
 import { Cache } from "../storage/cache.ts";
 import { Database } from "../storage/database.ts";
+import { afterwards } from "./afterwards.ts";
 import { type Config, configOf, type Env } from "./config.ts";
 
 export function servicesOf(env: Env, context: ExecutionContext, db: Database): Services {
-  return { db, cache: new Cache(env.CACHE, (work) => context.waitUntil(work)), masterKey: configOf(env).masterKey };
+  return {
+    db,
+    cache: new Cache(env.CACHE, (work) => context.waitUntil(work)),
+    masterKey: configOf(env).masterKey,
+    allowsLoopback: env.ALLOW_LOOPBACK_WEBHOOKS === "true",
+  };
 }
 
 /** One request, with what is needed to answer it. Routes have it as `c.env`. */
@@ -17,6 +24,10 @@ export class Exchange {
   readonly db: Database;
   /** What the log line will say besides the method, the path and the status. */
   readonly notes: Omit<LogLine, "correlationId"> = {};
+  /** The organizations that the request was for, once its credential is known. */
+  tenants: Tenant[] = [];
+  /** For their request logs. The log line does not have it, as it repeats parts of the request. */
+  failureDetail: string | undefined;
   readonly #env: Env;
   readonly #context: ExecutionContext;
 
@@ -36,6 +47,10 @@ export class Exchange {
     return servicesOf(this.#env, this.#context, this.db);
   }
 
+  defer(work: Promise<unknown>): void {
+    this.#context.waitUntil(work);
+  }
+
   /** The gateway's own URL as clients know it, with no slash at the end. */
   get baseUrl(): string {
     return this.config.publicUrl ?? this.url.origin;
@@ -52,7 +67,7 @@ export async function serve(
   const started = Date.now();
   const exchange = new Exchange(request, env, context);
   const response = await answer(exchange);
-  if (response.status >= 400) await discardUnread(request);
+  if (response.status >= 400) await finishReading(request, exchange.tenants.length > 0);
   const { correlationId, url, db, notes } = exchange;
   response.headers.set(CORRELATION_HEADER, correlationId);
   response.headers.set("X-Content-Type-Options", "nosniff");
@@ -67,5 +82,6 @@ export async function serve(
     d1Calls: db.calls,
     ...notes,
   });
+  afterwards(exchange, request, response);
   return response;
 }

@@ -36,6 +36,8 @@ const DIRECTORY: Record<DirectoryFault, Meaning> = {
   invalid: { status: 400, scimType: "invalidValue" },
   unknownLink: { status: 400, scimType: "invalidValue" },
   alreadyLinked: { status: 409, scimType: "uniqueness" },
+  conflict: { status: 409 },
+  expired: { status: 410 },
   contended: TRY_AGAIN,
 };
 
@@ -44,6 +46,8 @@ const ACCESS: Record<AccessFault, Meaning> = {
   noCredential: { status: 401, headers: challenge() },
   badCredential: { status: 401, headers: challenge(', error="invalid_token"') },
   missingScope: { status: 403, headers: challenge(', error="insufficient_scope"') },
+  wrongPassword: { status: 401 },
+  lockedOut: { status: 429, headers: { "Retry-After": "900" } },
   outOfReach: { status: 403 },
   notFound: { status: 404 },
   taken: { status: 409 },
@@ -93,6 +97,7 @@ function describe(error: unknown): Failure | undefined {
 export function failureOf(error: unknown, exchange: Exchange): Failure {
   const failure = describe(error);
   exchange.notes.error = failure?.code ?? (error instanceof StorageError ? error.message : "internal");
+  exchange.failureDetail = failure?.detail;
   if (failure) return failure;
   exchange.notes.stack = error instanceof Error ? framesOf(error) : [];
   return { status: 500, code: "internal", detail: `Gangway failed. Its log has more under ${exchange.correlationId}.` };

@@ -40,12 +40,19 @@ function unzipped(body: ReadableStream<Uint8Array>, headers: Headers): ReadableS
   throw new HttpError(415, "unsupportedEncoding", "Content-Encoding must be gzip, deflate or absent.");
 }
 
-const DISCARD_MS = 500;
+const PATIENCE_MS = 500;
 
-/** Reads past a body that was refused. A client that is still sending would otherwise see a reset, not the reason. */
-export async function discardUnread({ body, bodyUsed, headers }: Request): Promise<void> {
-  if (!body || body.locked || (bodyUsed && headers.has("content-length"))) return;
-  await body.pipeTo(new WritableStream(), { signal: AbortSignal.timeout(DISCARD_MS) }).catch(() => undefined);
+/**
+ * Reads the rest of a body that was refused, since a client that is still sending would otherwise see a reset and not
+ * the reason. It cannot be read once the reply has gone, so `keeps` holds it for `readBytes`.
+ */
+export async function finishReading(request: Request, keeps: boolean): Promise<void> {
+  const { body } = request;
+  const finish = async (): Promise<void> => {
+    if (keeps) await readBytes(request).catch(() => undefined);
+    if (body && !body.locked) await body.pipeTo(new WritableStream());
+  };
+  if (body) await Promise.race([finish().catch(() => undefined), scheduler.wait(PATIENCE_MS)]);
 }
 
 /** The media type of the body, in lower case and without parameters. */

@@ -1,6 +1,6 @@
 export interface LogLine {
   correlationId: string;
-  /** The name of a cron job that failed. */
+  /** The name of background work that failed. */
   job?: string;
   /** Whether a streamed reply broke after its status was sent. */
   isCutOff?: boolean;

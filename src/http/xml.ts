@@ -10,7 +10,7 @@ export async function readXml(request: Request): Promise<Element> {
   return parseXml(await readText(request, declaredEncoding));
 }
 
-function declaredEncoding(bytes: Uint8Array): string | undefined {
+export function declaredEncoding(bytes: Uint8Array): string | undefined {
   return /^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([\w.:-]+)/i.exec(String.fromCharCode(...bytes.subarray(0, 200)))?.[1];
 }
 

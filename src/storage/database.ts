@@ -13,16 +13,21 @@ const MAX_CALLS = 950;
 /** One request's way to D1. Every call is one round trip and one transaction. */
 export class Database {
   readonly #d1: D1Database;
-  readonly #usage: { calls: number };
+  readonly #usage: { calls: number; recordedFor: Set<string> };
   #premise: SQL | "holds" | "fails" = "holds";
 
-  constructor(d1: D1Database, usage = { calls: 0 }) {
+  constructor(d1: D1Database, usage = { calls: 0, recordedFor: new Set<string>() }) {
     this.#d1 = d1;
     this.#usage = usage;
   }
 
   get calls(): number {
     return this.#usage.calls;
+  }
+
+  /** The organizations that this request has recorded events for. */
+  get recordedFor(): ReadonlySet<string> {
+    return this.#usage.recordedFor;
   }
 
   /**
@@ -52,6 +57,7 @@ export class Database {
 
   async batch<const Statements extends readonly Statement[]>(statements: Statements): Promise<Results<Statements>> {
     const rows = await this.#checked(statements);
+    for (const { recordsFor } of statements) if (recordsFor) this.#usage.recordedFor.add(recordsFor);
     return statements.map((statement, index) => statement.read(rows[index] ?? [])) as Results<Statements>;
   }
 

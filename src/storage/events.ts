@@ -1,10 +1,13 @@
 import { type SQL, sql } from "drizzle-orm";
 import { command, jsonChunks, type Statement } from "./statements.ts";
-import { events } from "./tables.ts";
+import { events, organizations } from "./tables.ts";
+
+/** In place of an organization, for the events that belong to none. */
+export const GATEWAY = "";
 
 export type Actor = (typeof events.$inferSelect)["actor"];
 
-/** Who is making a request's changes, by which wire format, and when. */
+/** Who is making a request's changes, and by which wire format. */
 export interface Origin {
   actor: Actor;
   format: string;
@@ -23,17 +26,23 @@ export interface NewEvent {
  * `data`. Each organization numbers its own events, inside the transaction, so `seq` is commit order with no gaps.
  */
 export function recordFrom(organization: string, origin: Origin, rows: SQL): Statement {
-  return command(sql`
+  const insert = command(sql`
     insert into ${events}
       (organization, seq, id, type, time, actor, format, correlation_id, resource_type, resource_id, data)
     select ${organization}, ${lastEventSeq(organization)} + place, 'evt_' || lower(hex(randomblob(16))), type,
       ${Date.now()}, ${JSON.stringify(origin.actor)}, ${origin.format}, ${origin.correlationId},
       resource_type, resource_id, data
     from (${rows})`);
+  return { ...insert, recordsFor: organization };
 }
 
-export function lastEventSeq(organization: string): SQL {
-  return sql`(select coalesce(max(seq), 0) from ${events} where organization = ${organization})`;
+export function purgedThrough(organization: string | SQL): SQL {
+  return sql`coalesce((select events_purged_through from ${organizations} where id = ${organization}), 0)`;
+}
+
+/** The numbering goes on even when the retention has removed every event. */
+export function lastEventSeq(organization: string | SQL): SQL {
+  return sql`coalesce((select max(seq) from ${events} where organization = ${organization}), ${purgedThrough(organization)})`;
 }
 
 /** The statements that record events. They go in the same batch as the change that they describe. */

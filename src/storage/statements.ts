@@ -7,6 +7,8 @@ import { guards } from "./tables.ts";
 export interface Statement<Result = unknown> {
   sql: SQL;
   writes: boolean;
+  /** The organization for which it may record events. */
+  recordsFor?: string;
   read(rows: Record<string, unknown>[]): Result;
 }
 

@@ -7,6 +7,8 @@ export const organizations = sqliteTable("organizations", {
   name: text("name").notNull(),
   policy: text("policy", { mode: "json" }).$type<object>().notNull(),
   createdAt: integer("created_at").notNull(),
+  eventsPurgedThrough: integer("events_purged_through").notNull(),
+  logAllUntil: integer("log_all_until").notNull(),
 });
 
 export const extensionSchemas = sqliteTable("extension_schemas", {
@@ -23,7 +25,10 @@ export const ships = sqliteTable("ships", {
 
 export const credentials = sqliteTable("credentials", {
   id: text("id").notNull(),
+  /** A credential has either an organization or an operator. */
   organization: text("organization"),
+  operator: text("operator"),
+  lastUsedAt: integer("last_used_at"),
   kind: text("kind", { enum: ["token", "client", "cam"] }).notNull(),
   name: text("name").notNull(),
   scopes: text("scopes", { mode: "json" }).$type<string[]>().notNull(),
@@ -36,6 +41,32 @@ export const credentials = sqliteTable("credentials", {
   /** Replaced by a new random value whenever anything in the credential's cached access changes. */
   revision: text("revision").notNull(),
   createdAt: integer("created_at").notNull(),
+});
+
+export const operators = sqliteTable("operators", {
+  id: text("id").notNull(),
+  email: text("email").notNull(),
+  name: text("name").notNull(),
+  role: text("role", { enum: ["owner", "operator"] }).notNull(),
+  passwordHash: text("password_hash").notNull(),
+  createdAt: integer("created_at").notNull(),
+});
+
+export const operatorGrants = sqliteTable("operator_grants", {
+  operator: text("operator").notNull(),
+  organization: text("organization").notNull(),
+});
+
+export const operatorSessions = sqliteTable("operator_sessions", {
+  digest: text("digest").notNull(),
+  operator: text("operator").notNull(),
+  expiresAt: integer("expires_at").notNull(),
+});
+
+export const lockouts = sqliteTable("lockouts", {
+  digest: text("digest").notNull(),
+  attempts: integer("attempts").notNull(),
+  expiresAt: integer("expires_at").notNull(),
 });
 
 export const nonces = sqliteTable("nonces", {
@@ -109,6 +140,40 @@ export const events = sqliteTable("events", {
   resourceType: text("resource_type").notNull(),
   resourceId: text("resource_id").notNull(),
   data: text("data", { mode: "json" }).$type<Record<string, unknown>>().notNull(),
+});
+
+export const webhooks = sqliteTable("webhooks", {
+  id: text("id").notNull(),
+  organization: text("organization").notNull(),
+  url: text("url").notNull(),
+  types: text("types", { mode: "json" }).$type<string[]>(),
+  sealedSecret: text("sealed_secret").notNull(),
+  /** The `seq` of the last event that needs no more sending. */
+  position: integer("position").notNull(),
+  failures: integer("failures").notNull(),
+  failingSince: integer("failing_since"),
+  /** Null once the endpoint has been given up on. */
+  nextAttemptAt: integer("next_attempt_at"),
+  lastAttemptAt: integer("last_attempt_at"),
+  lastError: text("last_error"),
+  lease: text("lease"),
+  leasedUntil: integer("leased_until").notNull(),
+  createdAt: integer("created_at").notNull(),
+});
+
+export const requestLog = sqliteTable("request_log", {
+  id: text("id").notNull(),
+  organization: text("organization").notNull(),
+  time: integer("time").notNull(),
+  correlationId: text("correlation_id").notNull(),
+  credential: text("credential").notNull(),
+  method: text("method").notNull(),
+  status: integer("status").notNull(),
+  outcome: text("outcome", { enum: ["failure", "warning", "success"] }).notNull(),
+  path: text("path").notNull(),
+  detail: text("detail"),
+  requestBody: text("request_body"),
+  responseBody: text("response_body"),
 });
 
 export const guards = sqliteTable("guards", {

@@ -33,7 +33,10 @@ test("one user goes through all five formats, and no PUT destroys what its forma
     "urn:free:User": { locker: 7 },
   });
   await org.group([{ id }]);
-  const read = async () => ({ ...(await must(200, org.scim.get(`/Users/${id}`))), meta: undefined });
+  const read = async () => {
+    const { meta: _meta, schemas, ...user } = await must(200, org.scim.get(`/Users/${id}`));
+    return { ...user, schemas: schemas.sort() };
+  };
   const hash = () => gateway.sql("select password_hash from resources where id = ?", id);
   const [expected, password] = [await read(), await hash()];
 
@@ -61,9 +64,9 @@ test("one user goes through all five formats, and no PUT destroys what its forma
     expect(await read(), base).toEqual(Object.assign(expected, effect));
   }
   expect(await hash()).toEqual(password);
-  expect(new Set((await org.events(2)).map(({ format }) => format))).toEqual(
-    new Set(["scim", "cam", "huddle", "dualog", "duco"]),
-  );
+  expect(
+    new Set((await org.events()).filter(({ resourceId }) => resourceId === id).map(({ format }) => format)),
+  ).toEqual(new Set(["scim", "cam", "huddle", "dualog", "duco"]));
 });
 
 test("nor does a group's", async () => {

@@ -13,6 +13,7 @@ export function bundle(entry, outfile) {
     target: "es2024",
     conditions: ["workerd", "worker", "browser"],
     external: ["node:*", "cloudflare:*"],
+    loader: { ".css": "text", ".browser.js": "text" },
     logLevel: "error",
   });
 }

@@ -40,8 +40,8 @@ const CONTROLS = {
   },
 };
 
-/** Runs one invocation, waits for what it left for later, and says what it used. */
-async function invoke(env, fault, run) {
+/** Runs one invocation, and says what its reply cost. Unless detached, it also waits for what was left for later. */
+async function invoke(env, fault, run, detachedTo) {
   const usage = { calls: 0, rowsRead: 0, rowsWritten: 0, kvReads: kv.reads };
   const later = [];
   cache ??= wrapKv(env.CACHE, kv);
@@ -50,17 +50,26 @@ async function invoke(env, fault, run) {
     { waitUntil: (work) => later.push(work) },
   );
   const used = { ...usage, kvReads: kv.reads - usage.kvReads };
-  while (later.length > 0) await later.shift();
+  const finish = async () => {
+    while (later.length > 0) await later.shift();
+  };
+  if (detachedTo) detachedTo.waitUntil(finish());
+  else await finish();
   return { result, used };
 }
 
 export default {
-  async fetch(request, env) {
+  async fetch(request, env, outer) {
     const control = CONTROLS[/^\/__test\/(\w+)$/.exec(new URL(request.url).pathname)?.[1]];
     if (control) return Response.json((await control(env, await request.json())) ?? null);
 
     const fault = JSON.parse(request.headers.get("x-test-fault") ?? "{}");
-    const { result, used } = await invoke(env, fault, (bindings, context) => gangway.fetch(request, bindings, context));
+    const { result, used } = await invoke(
+      env,
+      fault,
+      (bindings, context) => gangway.fetch(request, bindings, context),
+      request.headers.has("x-test-detach") && outer,
+    );
     result.headers.set("x-test-usage", JSON.stringify(used));
     return result;
   },

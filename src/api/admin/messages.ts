@@ -2,6 +2,7 @@ import * as z from "zod";
 import { CAM_TEXT } from "../../access/cam-accounts.ts";
 import { domainKey } from "../../access/policy.ts";
 import { SCOPES } from "../../access/scopes.ts";
+import { CHANGE_TYPES } from "../../directory/events.ts";
 import { parseInstant } from "../../scim/compare.ts";
 
 const DAY = 86_400;
@@ -22,7 +23,10 @@ const futureTime = z
   .refine((time) => !Number.isNaN(time), { error: "must be a date and time such as 2027-01-31T09:30:00Z", abort: true })
   .refine((time) => time > Date.now(), "must be in the future");
 
+const days = z.int().min(1).max(36_500).nullable().optional();
+
 const POLICY = z.strictObject({
+  retention: z.strictObject({ eventDays: days, requestLogDays: days, deletedDays: days }).optional(),
   emailDomains: z.array(domain).max(500).optional(),
   password: z
     .strictObject({
@@ -71,14 +75,44 @@ export const ROTATION = z.strictObject({
   secret: camText,
 });
 
-export const EVENT_PAGE = z.object({
-  after: z.coerce.number().int().min(0).default(0),
-  limit: z.coerce
-    .number()
-    .int()
-    .min(1)
-    .default(100)
-    .transform((limit) => Math.min(limit, 1000)),
+const position = z.coerce.number("must be a number").int().min(0).default(0);
+const limit = z.coerce
+  .number("must be a number")
+  .int()
+  .min(1)
+  .default(100)
+  .transform((asked) => Math.min(asked, 1000));
+
+export const EVENT_PAGE = z.object({ after: position, limit });
+export const PAGE = z.object({ offset: position, limit });
+export const REQUEST_PAGE = PAGE.extend({ correlationId: z.string().optional() });
+
+export const LOG_ALL = z.strictObject({ logAll: z.boolean() });
+
+export const NEW_WEBHOOK = z.strictObject({
+  url: z.string().trim().max(2000),
+  types: z.array(z.enum(CHANGE_TYPES)).min(1, "must name a type; leave it out for all").max(50).optional(),
+});
+
+export const REPLAY = z.strictObject({ after: z.int().min(0).optional() });
+
+const operatorPassword = z.string().min(12, "must have at least 12 characters").max(1000);
+
+export const OPERATOR_CHANGES = z.strictObject({
+  name: name.optional(),
+  role: z.enum(["owner", "operator"]).optional(),
+  organizations: z.array(z.string().max(63)).max(200).optional(),
+  password: operatorPassword.optional(),
+});
+
+export const NEW_OPERATOR = OPERATOR_CHANGES.extend({
+  email: z
+    .string()
+    .trim()
+    .toLowerCase()
+    .max(320)
+    .regex(/^[^@\s]+@[^@\s]+$/, "must be an email address"),
+  password: operatorPassword,
 });
 
 export const SHIP = z.strictObject({ imo: z.string().regex(/^\d{7}$/, "must be seven digits"), name });

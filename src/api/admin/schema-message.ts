@@ -1,4 +1,6 @@
 import * as z from "zod";
+import { invalid } from "../../http/errors.ts";
+import { parseMessage } from "../../http/message.ts";
 import { SCHEMA_URI } from "../../scim/path.ts";
 import {
   ATTRIBUTE_NAME,
@@ -77,7 +79,11 @@ function toAttribute({ name, description, subAttributes = [], ...given }: Attrib
   });
 }
 
-export function toExtension(id: string, message: z.output<typeof SCHEMA>): Extension {
+/** The URN is the message's `id`, or the one in the path; when both are given they must agree. */
+export function toExtension(message: z.output<typeof SCHEMA>, inPath?: string): Extension {
+  const id = message.id ?? parseMessage(SCHEMA.pick({ id: true }), { id: inPath }).id;
+  if (id === undefined) throw invalid('"id" is required.');
+  if ((inPath ?? id).toLowerCase() !== id.toLowerCase()) throw invalid('"id" must be the URN in the path.');
   const { name = id, description, required, resourceType = /:group$/i.test(id) ? "Group" : "User" } = message;
   return { id, name, description, resourceType, required, attributes: message.attributes.map(toAttribute) };
 }

@@ -6,9 +6,7 @@ import { withOnePrimary } from "./lists.ts";
 
 /** For a PUT in a wire format that knows only some attributes: carries the others over from the old document. */
 export function withUnknownKept(type: ResourceType, known: string[], before: JsonObject, sent: JsonObject): JsonObject {
-  const kept = keepParts(type.root, treeOf(type, known), before, sent);
-  const inOldOrder = Object.entries(before).filter(([name]) => Object.hasOwn(kept, name));
-  return { ...Object.fromEntries(inOldOrder), ...kept };
+  return keepParts(type.root, treeOf(type, known), before, sent);
 }
 
 function keepParts(parent: Attribute, known: NameTree, before: Json | undefined, sent: Json | undefined): JsonObject {

@@ -1,0 +1,55 @@
+import { eq, sql } from "drizzle-orm";
+import type { Database } from "../storage/database.ts";
+import { GATEWAY, type Origin, record } from "../storage/events.ts";
+import { purge } from "../storage/purge.ts";
+import { command, guard, selectOne } from "../storage/statements.ts";
+import { operatorSessions, operators } from "../storage/tables.ts";
+import { AccessError } from "./errors.ts";
+import { countAttempt, forgetAttempts } from "./lockout.ts";
+import { lockoutName, type Operator, selectOperators } from "./operators.ts";
+import { verifyPassword } from "./passwords.ts";
+import { digest, randomHex } from "./secrets.ts";
+
+const SESSION_HOURS = 12;
+
+/** Checks an operator's password, and gives the token of a new session. */
+export async function signInOperator(
+  db: Database,
+  origin: Omit<Origin, "actor">,
+  address: string,
+  password: string,
+): Promise<string> {
+  const email = address.trim().toLowerCase().slice(0, 320);
+  await countAttempt(db, lockoutName(email));
+  const row = await db.run(selectOne(operators, eq(operators.email, email)));
+  if (!(await verifyPassword(password, row?.passwordHash)) || !row) {
+    throw new AccessError("wrongPassword", "The email or the password is wrong.");
+  }
+  const token = randomHex(32);
+  const { id, passwordHash } = row;
+  await db.batch([
+    guard(sql`exists (select 1 from ${operators} where id = ${id} and password_hash = ${passwordHash})`),
+    forgetAttempts(lockoutName(email)),
+    command(sql`
+      insert into ${operatorSessions} (digest, operator, expires_at)
+      values (${digest(token)}, ${id}, ${Date.now() + SESSION_HOURS * 3_600_000})`),
+    ...record(GATEWAY, { ...origin, actor: { type: "operator", id, name: email } }, [
+      { type: "operator.signed_in", resourceType: "Operator", resourceId: id, data: { email } },
+    ]),
+  ]);
+  return token;
+}
+
+/** Whose session it is, with their role and grants as they are now. */
+export async function operatorOf(db: Database, token: string): Promise<Operator | undefined> {
+  const holder = sql`select operator from ${operatorSessions} where digest = ${digest(token)} and expires_at > ${Date.now()}`;
+  return (await db.run(selectOperators(sql`p.id = (${holder})`)))[0];
+}
+
+export async function signOutOperator(db: Database, token: string): Promise<void> {
+  await db.run(command(sql`delete from ${operatorSessions} where digest = ${digest(token)}`));
+}
+
+export function purgeOperatorSessions(db: Database): Promise<void> {
+  return purge(db, operatorSessions, sql`digest`, sql`expires_at < ${Date.now()}`);
+}

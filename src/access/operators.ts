@@ -1,0 +1,138 @@
+import { eq, type SQL, sql } from "drizzle-orm";
+import type { Database } from "../storage/database.ts";
+import { isFault } from "../storage/errors.ts";
+import { GATEWAY, record } from "../storage/events.ts";
+import { build, command, mapped, query, type Statement } from "../storage/statements.ts";
+import { credentials, operatorGrants, operatorSessions, operators } from "../storage/tables.ts";
+import { AccessError } from "./errors.ts";
+import { forgetAttempts } from "./lockout.ts";
+import { listOrganizations } from "./organizations.ts";
+import { hashPassword } from "./passwords.ts";
+import { outdate } from "./reach.ts";
+import { randomHex } from "./secrets.ts";
+import type { Admin } from "./services.ts";
+
+/** Someone who uses the console. An owner reaches every organization, and manages the other operators. */
+export interface Operator {
+  id: string;
+  email: string;
+  name: string;
+  role: "owner" | "operator";
+  /** Those granted to them. */
+  organizations: string[];
+  createdAt: string;
+}
+
+export type OperatorChanges = Partial<Pick<Operator, "name" | "role" | "organizations"> & { password: string }>;
+
+export function reaches(operator: Operator, organization: string): boolean {
+  return operator.role === "owner" || operator.organizations.includes(organization);
+}
+
+export const lockoutName = (email: string): string => `operator ${email}`;
+
+/** The operators that meet a condition on the row `p`. */
+export function selectOperators(condition: SQL): Statement<Operator[]> {
+  const rows = query<Omit<Operator, "organizations" | "createdAt"> & { granted: string; created: number }>(sql`
+    select p.id, p.email, p.name, p.role, p.created_at as created,
+      (select json_group_array(organization) from ${operatorGrants} where operator = p.id) as granted
+    from ${operators} p where ${condition} order by p.email`);
+  return mapped(rows, (found) =>
+    found.map(({ granted, created, ...row }) => ({
+      ...row,
+      organizations: JSON.parse(granted),
+      createdAt: new Date(created).toISOString(),
+    })),
+  );
+}
+
+export function listOperators(db: Database): Promise<Operator[]> {
+  return db.run(selectOperators(sql`1`));
+}
+
+export async function getOperator(db: Database, id: string): Promise<Operator> {
+  const [operator] = await db.run(selectOperators(sql`p.id = ${id}`));
+  if (!operator) throw new AccessError("notFound", "There is no such operator.");
+  return operator;
+}
+
+function audit(admin: Admin, organization: string, type: string, { id, email }: Operator, data?: object): Statement[] {
+  return record(organization, admin.origin, [
+    { type, resourceType: "Operator", resourceId: id, data: { email, ...data } },
+  ]);
+}
+
+/** Makes an operator's grants the given ones. Each organization's own log says who gained or lost it. */
+async function regrant(admin: Admin, operator: Operator, wanted: string[]): Promise<Statement[]> {
+  const added = [...new Set(wanted)].filter((id) => !operator.organizations.includes(id));
+  const removed = operator.organizations.filter((id) => !wanted.includes(id));
+  const known = new Set(added.length > 0 ? (await listOrganizations(admin.db)).map(({ id }) => id) : []);
+  const unknown = added.find((id) => !known.has(id));
+  if (unknown !== undefined)
+    throw new AccessError("invalid", `"organizations" names "${unknown}", which does not exist.`);
+  return [
+    ...added.flatMap((id) => [
+      command(sql`insert or ignore into ${operatorGrants} (operator, organization) values (${operator.id}, ${id})`),
+      ...audit(admin, id, "operator.granted", operator),
+    ]),
+    ...removed.flatMap((id) => [
+      command(sql`delete from ${operatorGrants} where operator = ${operator.id} and organization = ${id}`),
+      ...audit(admin, id, "operator.ungranted", operator),
+    ]),
+  ];
+}
+
+export async function createOperator(
+  admin: Admin,
+  input: OperatorChanges & { email: string; password: string },
+): Promise<Operator> {
+  const { email, name = email, role = "operator", organizations = [] } = input;
+  const row = { id: randomHex(12), email, name, role, createdAt: Date.now() };
+  const operator = { ...row, organizations: [], createdAt: new Date(row.createdAt).toISOString() };
+  const statements = [
+    command(build.insert(operators).values({ ...row, passwordHash: await hashPassword(input.password) })),
+    ...(await regrant(admin, operator, organizations)),
+    ...audit(admin, GATEWAY, "operator.created", operator, { role }),
+  ];
+  await admin.db.batch(statements).catch((error: unknown) => {
+    throw isFault(error, "duplicate") ? new AccessError("taken", 'Another operator has this "email".') : error;
+  });
+  return { ...operator, organizations: [...new Set(organizations)].sort() };
+}
+
+/** A new password ends the operator's sessions and lifts a lockout. A lost grant bites on their clients' next request. */
+export async function updateOperator(
+  admin: Admin,
+  id: string,
+  { password, ...changes }: OperatorChanges,
+): Promise<Operator> {
+  const before = await getOperator(admin.db, id);
+  const { name, role, organizations } = { ...before, ...changes };
+  const grants = await regrant(admin, before, organizations);
+  if (!password && grants.length === 0 && name === before.name && role === before.role) return before;
+  const passwordHash = password && (await hashPassword(password));
+  await admin.db.batch([
+    command(build.update(operators).set({ name, role: changes.role, passwordHash }).where(eq(operators.id, id))),
+    ...grants,
+    ...(password ? [endSessions(id), forgetAttempts(lockoutName(before.email))] : []),
+    outdate(sql`operator = ${id}`),
+    ...audit(admin, GATEWAY, "operator.updated", before, { ...changes, hasNewPassword: Boolean(password) }),
+  ]);
+  return getOperator(admin.db, id);
+}
+
+function endSessions(operator: string): Statement {
+  return command(sql`delete from ${operatorSessions} where operator = ${operator}`);
+}
+
+/** Their sessions and their own clients go with them. */
+export async function deleteOperator(admin: Admin, id: string): Promise<void> {
+  const operator = await getOperator(admin.db, id);
+  await admin.db.batch([
+    ...(await regrant(admin, operator, [])),
+    endSessions(id),
+    command(sql`delete from ${credentials} where operator = ${id}`),
+    command(sql`delete from ${operators} where id = ${id}`),
+    ...audit(admin, GATEWAY, "operator.deleted", operator),
+  ]);
+}

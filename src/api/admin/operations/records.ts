@@ -1,0 +1,77 @@
+import { getOrganization } from "../../../access/organizations.ts";
+import { adminCaller, type Caller, tenantOf, typeIn } from "../../../directory/caller.ts";
+import { listDeleted, restoreResource } from "../../../directory/deleted.ts";
+import { eraseUser } from "../../../directory/erase.ts";
+import { listEvents } from "../../../directory/events.ts";
+import { represent } from "../../../directory/resource.ts";
+import type { Routes } from "../../../gateway/router.ts";
+import { listRequests, setLogAll } from "../../../request-log/read.ts";
+import { withoutSecrets } from "../../../scim/projection.ts";
+import type { ResourceTypeName } from "../../../scim/schemas/attribute.ts";
+import { GATEWAY } from "../../../storage/events.ts";
+import { EVENT_PAGE, LOG_ALL, PAGE, REQUEST_PAGE } from "../messages.ts";
+import { type Input, type Operation, operation } from "../operation.ts";
+
+const callerIn = ({ admin, org, baseUrl }: Input<unknown, unknown>): Promise<Caller> =>
+  adminCaller(admin, org, baseUrl);
+
+function restore(type: ResourceTypeName): Operation {
+  return {
+    summary: `Restore a deleted ${type.toLowerCase()} with its memberships`,
+    async run(input) {
+      const caller = await callerIn(input);
+      const resource = await restoreResource(caller, type, input.id);
+      return withoutSecrets(typeIn(tenantOf(caller, input.org), type), represent(resource, caller.baseUrl));
+    },
+  };
+}
+
+export const RECORDS: Routes<Operation> = {
+  "/events": {
+    GET: operation({
+      summary: "Read the events that belong to no organization",
+      query: EVENT_PAGE,
+      run: ({ admin, query }) => listEvents(admin.db, GATEWAY, query.after, query.limit),
+    }),
+  },
+  "/organizations/:org/events": {
+    GET: operation({
+      summary: "Read an organization's audit log",
+      query: EVENT_PAGE,
+      run: async ({ admin: { db }, org, query }) =>
+        listEvents(db, (await getOrganization(db, org)).id, query.after, query.limit),
+    }),
+  },
+  "/organizations/:org/requests": {
+    GET: operation({
+      summary: "Read the request log, newest first",
+      query: REQUEST_PAGE,
+      run: async ({ admin: { db }, org, query }) => ({
+        requests: await listRequests(db, (await getOrganization(db, org)).id, query),
+      }),
+    }),
+    PATCH: operation({
+      summary: "Log every request for an hour, or stop",
+      body: LOG_ALL,
+      run: ({ admin, org, body }) => setLogAll(admin, org, body.logAll),
+    }),
+  },
+  "/organizations/:org/deleted": {
+    GET: operation({
+      summary: "List deleted users and groups, newest first",
+      query: PAGE,
+      run: async (input) => ({
+        deleted: await listDeleted(await callerIn(input), input.query.offset, input.query.limit),
+      }),
+    }),
+  },
+  "/organizations/:org/users/:id/restore": { POST: restore("User") },
+  "/organizations/:org/groups/:id/restore": { POST: restore("Group") },
+  "/organizations/:org/users/:id/erase": {
+    POST: {
+      summary: "Erase a person for good",
+      status: 204,
+      run: async (input) => eraseUser(await callerIn(input), input.id),
+    },
+  },
+};

@@ -1,0 +1,24 @@
+import * as z from "zod";
+import { listChanges } from "../../directory/events.ts";
+import { bearer, type CallerHandler } from "../../gateway/authenticate.ts";
+import { renderProblem } from "../../gateway/problem.ts";
+import { type App, api } from "../../gateway/router.ts";
+import { invalid } from "../../http/errors.ts";
+import { parseMessage } from "../../http/message.ts";
+import { queryOf } from "../../http/parameters.ts";
+import { EVENT_PAGE } from "../admin/messages.ts";
+
+export const FEED_PAGE = EVENT_PAGE.extend({
+  after: z.union([z.literal("latest"), EVENT_PAGE.shape.after], "must be a position or the word latest").default(0),
+});
+
+const feed: CallerHandler = async (c, { db, tenants: [tenant, another] }) => {
+  if (!tenant || another) throw invalid("The credential reaches several organizations. Read /orgs/{org}/events.");
+  return Response.json(await listChanges(db, tenant.id, parseMessage(FEED_PAGE, queryOf(c.req.raw).toObject())));
+};
+
+export const app: App = api({
+  bases: ["", "/orgs/:org"],
+  routes: { "/events": { GET: bearer({ format: "feed", basePath: () => "/scim/v2" }, "read", feed) } },
+  renderError: (failure, c) => renderProblem(failure, c.env),
+});

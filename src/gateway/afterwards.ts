@@ -1,0 +1,42 @@
+import { noteUse } from "../access/last-used.ts";
+import { framesOf, log } from "../http/log.ts";
+import type { Outcome } from "../request-log/write.ts";
+import type { Exchange } from "./exchange.ts";
+
+/** Starts the work that must never slow a reply: noting the credential's use, the request log, and webhooks. */
+export function afterwards(exchange: Exchange, request: Request, response: Response): void {
+  const { correlationId, notes, db } = exchange;
+  const later = (job: string, work: () => Promise<void>): void =>
+    exchange.defer(
+      scheduler
+        .wait(0)
+        .then(work)
+        .catch((error: Error) => log({ correlationId, job, stack: framesOf(error) })),
+    );
+
+  // A 401 is anonymous, whatever a stale cache entry said on the way to it.
+  const credential = response.status === 401 ? undefined : notes.credential;
+  const tenants = credential ? exchange.tenants : [];
+  if (credential) later("last use", () => noteUse(exchange.services, credential));
+
+  const warning = response.headers.get("Gangway-Warning") ?? undefined;
+  const outcome: Outcome = notes.error ? "failure" : warning ? "warning" : "success";
+  const logging = tenants.filter((tenant) => outcome !== "success" || tenant.logAllUntil > Date.now());
+  if (credential && logging.length > 0) {
+    const detail = exchange.failureDetail ?? warning;
+    const answered = {
+      request,
+      response: response.clone(),
+      correlationId,
+      credential,
+      outcome,
+      detail,
+      isForOne: tenants.length === 1,
+    };
+    later("request log", async () => (await import("../request-log/write.ts")).logRequest(db, logging, answered));
+  }
+
+  const changed = [...db.recordedFor].filter((id) => tenants.find((tenant) => tenant.id === id)?.hasWebhooks ?? true);
+  if (changed.length > 0)
+    later("webhooks", async () => (await import("../webhooks/deliver.ts")).deliverDue(exchange.services, changed));
+}

@@ -1,0 +1,100 @@
+import { expect, test } from "vitest";
+import { bearer, client, must, patchOp, pathOf, query, startGateway } from "./harness/gateway.js";
+
+const gateway = await startGateway();
+const { admin } = gateway;
+const logOf = async (org, parameters = {}) =>
+  (await must(200, admin.get(`${org.path}/requests${query(parameters)}`))).requests;
+
+test("failures and warnings are always logged, and found by correlation id", async () => {
+  const org = await gateway.organization();
+  await org.user();
+  const failed = await org.scim.post("/Users", { userName: "x", active: "maybe" });
+  await org.scim.post("/Users", { userName: "y", shoeSize: 44 });
+  await org.scim.post("/Bulk", { Operations: [{ method: "DELETE", path: "/Users/none" }] });
+  await client(gateway.url, bearer((await org.credential({ scopes: ["scim.read"] })).secret)).post("/scim_v2/Users", {
+    userName: "z",
+  });
+  expect(await logOf(org)).toMatchObject([
+    { status: 403, outcome: "failure", requestBody: '{"userName":"z"}' },
+    { status: 200, outcome: "failure", path: "/scim/v2/Bulk" },
+    { status: 201, outcome: "warning", detail: expect.stringContaining("shoeSize") },
+    {
+      status: 400,
+      method: "POST",
+      credential: org.credentialId,
+      detail: failed.body.detail,
+      responseBody: failed.text,
+    },
+  ]);
+  expect(await logOf(org, { correlationId: failed.headers.get("x-correlation-id") })).toMatchObject([{ status: 400 }]);
+  expect(failed.usage.rowsWritten).toBe(0);
+});
+
+test("everything is logged for an hour when switched on", async () => {
+  const org = await gateway.organization();
+  await org.list("/Users");
+  await must(200, admin.patch(`${org.path}/requests`, { logAll: true }));
+  await gateway.later(3500, () => org.find('userName eq "in time"'));
+  await gateway.later(3601, () => org.find('userName eq "too late"'));
+  expect(await logOf(org)).toMatchObject([
+    { outcome: "success", path: expect.stringContaining('filter=userName eq "in time"') },
+  ]);
+});
+
+test("anonymous traffic writes nothing, even with a token that was good a moment ago", async () => {
+  const [org, other] = [await gateway.organization(), await gateway.organization()];
+  await must(200, admin.patch(`${org.path}/requests`, { logAll: true }));
+  await must(403, gateway.http.get(`/orgs/${org.id}/scim/v2/Users`, bearer(other.token)));
+  await must(200, gateway.http.get("/healthz"));
+  await must(401, gateway.http.get(`/orgs/${org.id}/scim/v2/Users`));
+  expect(await logOf(org)).toEqual([]);
+  await must(204, admin.delete(`${other.path}/credentials/${other.credentialId}`));
+  await must(401, other.scim.post("/Users", "{"));
+  expect(await logOf(other)).toMatchObject([{ status: 403 }]);
+});
+
+test("bodies are capped, and stripped of secrets in JSON and XML alike", async () => {
+  const org = await gateway.organization();
+  await must(
+    200,
+    admin.put(`${org.path}/schemas/urn:x:User`, { attributes: [{ name: "pin", mutability: "writeOnly" }] }),
+  );
+  await must(200, admin.patch(`${org.path}/requests`, { logAll: true }));
+  const secret = "Hunter2";
+  const huddle = (body) =>
+    gateway.http.post(`/people/companies/${org.id}/users`, body, {
+      ...bearer(org.token),
+      "content-type": "application/xml",
+    });
+  const user = await org.user({
+    PassWord: secret,
+    "urn:x:User": { pin: secret },
+    "urn:y:User": { apiKey: secret },
+    title: org.token,
+  });
+  await org.patch(
+    user,
+    { op: "replace", path: "urn:x:User:pin", value: secret },
+    { OP: "add", Path: "password", Value: [{ value: secret }] },
+  );
+  await org.scim.post("/Bulk", {
+    Operations: [{ method: "PATCH", path: pathOf(user), data: patchOp({ op: "add", value: { password: secret } }) }],
+  });
+  await org.scim.post("/Users", Buffer.from(`{"userName":"wide","pass\\u0077ord":"${secret}"}`, "utf16le"));
+  await org.scim.post("/Users", `{"password":"${secret}`);
+  await org.scim.post("/.search", { filter: `password eq "${secret}"` });
+  await org.scim.get(`/Users${query({ filter: `title pr and password eq ${secret}`, client_secret: secret })}`);
+  await huddle(
+    `<User token="${secret}"><userName>xml</userName><!-- ${secret} --><p:Password xmlns:p="urn:p"><![CDATA[${secret}]]></p:Password></User>`,
+  );
+  await huddle(`<User><password>${secret}</User>`);
+  await org.user({ title: "T".repeat(200_000) });
+
+  const log = await logOf(org);
+  expect(log).toHaveLength(10);
+  expect(JSON.stringify(log)).not.toMatch(new RegExp(`${secret}|${org.token}`));
+  expect(log[2].requestBody).toContain("<userName>xml</userName>");
+  expect(log[6].requestBody).toBe('{"userName":"wide","password":"[hidden]"}');
+  expect([log[0].requestBody.length, log[0].responseBody.length]).toEqual([8001, 8001]);
+});
