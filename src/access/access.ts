@@ -57,7 +57,10 @@ export function authorize(access: Access, permission: Permission, organization: 
   const tenants = access.tenants.filter(({ id }) => organization === undefined || id === organization);
   if (tenants.length === 0) throw new AccessError("outOfReach", "The credential does not reach this organization.");
   if (!permits(access.scopes, permission)) {
-    throw new AccessError("missingScope", `This needs the scope scim.${permission}, which the credential lacks.`);
+    throw new AccessError(
+      "missingScope",
+      `This needs the scope ${permission === "write" ? "scim.write or crew_import" : "scim.read or crew_read"}.`,
+    );
   }
   return tenants;
 }

@@ -5,6 +5,9 @@ import { command } from "../storage/statements.ts";
 import { nonces } from "../storage/tables.ts";
 import type { Services } from "./services.ts";
 
+/** A nonce is kept for as long as any grace period could admit its request, since the account's may be raised. */
+export const MAX_GRACE_SECONDS = 86_400;
+
 export interface Nonce {
   account: string;
   value: number;
@@ -12,8 +15,6 @@ export interface Nonce {
   signedAt: number;
   /** For how many seconds the value may not be used again. */
   window: number;
-  /** For how many seconds around its time stamp a request is accepted. */
-  grace: number;
 }
 
 /**
@@ -23,7 +24,7 @@ export interface Nonce {
  * than the grace period lets no request be replayed.
  */
 export async function claimNonce({ db, cache }: Pick<Services, "db" | "cache">, nonce: Nonce): Promise<boolean> {
-  const { account, value, signedAt, window, grace } = nonce;
+  const { account, value, signedAt, window } = nonce;
   const key = `nonce:${account.toLowerCase()}:${value}`;
   if (((await cache.get<number>(key)) ?? 0) > Date.now()) return false;
 
@@ -32,7 +33,7 @@ export async function claimNonce({ db, cache }: Pick<Services, "db" | "cache">, 
   const claimed = await db.run(
     command(sql`
       insert into ${nonces} (account, nonce, signed_at, reusable_at, expires_at)
-      values (${account}, ${value}, ${signedAt}, ${reusableAt}, ${Math.max(reusableAt, signedAt + grace * 1000)})
+      values (${account}, ${value}, ${signedAt}, ${reusableAt}, ${Math.max(reusableAt, signedAt + MAX_GRACE_SECONDS * 1000)})
       on conflict do update
         set signed_at = excluded.signed_at, reusable_at = excluded.reusable_at, expires_at = excluded.expires_at
         where reusable_at <= ${now} and signed_at < excluded.signed_at

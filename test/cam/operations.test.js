@@ -230,6 +230,7 @@ describe("lists", async () => {
 
   test.each([
     ["users", {}, "c a D b"],
+    ["users", { startIndex: 0, itemsPerPage: 0 }, "c a D b"],
     ["users", { filter: "", ascOrderBy: "", descOrderBy: null, startIndex: "" }, "c a D b"],
     ["users", { filter: "groupName like 'admin'" }, "c a b"],
     ["users", { filter: "GROUPNAME EQ 'all'" }, "a"],
@@ -278,7 +279,6 @@ describe("lists", async () => {
     [2, 2, "a D"],
     ["4", "20", "b"],
     [9, 20, ""],
-    [1, 0, ""],
   ])("startIndex %j and itemsPerPage %j are echoed", async (startIndex, itemsPerPage, names) => {
     const page = await own.read("/users/findbycriteria", { startIndex, itemsPerPage });
     expect(page).toMatchObject({ totalResults: 4, startIndex: Number(startIndex), itemsPerPage: Number(itemsPerPage) });

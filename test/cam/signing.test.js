@@ -115,8 +115,9 @@ describe("nonces", () => {
     const brief = await org.credential({ kind: "cam", nonceWindow: 10, gracePeriod: 600 });
     const first = { nonce: 5, ts: Date.now() - 400_000 };
     await must(200, listAs(brief, first));
-    await gateway.later(11, async () => {
+    await gateway.later(300, async () => {
       await gateway.control("cron");
+      await must(200, admin.patch(`${org.path}/credentials/${brief.id}`, { gracePeriod: 3600 }));
       expectRefusal(await listAs(brief, first), "Invalid nonce");
       await must(200, listAs(brief, { nonce: 5 }));
     });
@@ -133,7 +134,7 @@ describe("nonces", () => {
     const live = (await count()) - 2500;
     await gateway.later(80_000, () => gateway.control("cron"));
     expect(await count()).toBe(live);
-    await gateway.later(86_500, () => gateway.control("cron"));
+    await gateway.later(87_000, () => gateway.control("cron"));
     expect([live > 0, await count()]).toEqual([true, 0]);
   });
 });

@@ -173,6 +173,18 @@ describe("users", () => {
     expect((await hire({ contractStartDate: "2996-02-29" }))[CREW].contractEndDate).toBe("2997-02-28");
   });
 
+  test("a user from another format can be deactivated here, by a PATCH that leaves the emails alone or by a PUT", async () => {
+    const user = await org.user({
+      userName: "nameless@fleet.example",
+      emails: [{ value: "real@fleet.example", primary: true }],
+    });
+    expect(
+      (await must(200, api.patch(pathOf(user), patchOp({ op: "replace", path: "active", value: false })))).emails,
+    ).toEqual(user.emails);
+    for (const http of [api, legacy]) await must(200, http.put(pathOf(user), await must(200, http.get(pathOf(user)))));
+    expectProblem(await api.post("/Users", seafarer({}, { name: {} })), 400, "BadRequest", /"name" is required/);
+  });
+
   test("a PUT clears what its guide describes, groups included", async () => {
     const [left, joined] = [await org.group(), await org.group()];
     const user = await hire(
@@ -213,6 +225,7 @@ describe("users", () => {
     for (const [filter, expected] of [
       ['contractEndDate lt "2002-06-01"', ids.slice(0, 2)],
       ['contractStartDate ge "2500-01-01" and contractStartDate lt "2501-01-01"', [ids[500]]],
+      ['contractEndDate lt "2002-01-01T00:00:00Z"', ids.slice(0, 1)],
       ['userName eq "s7@fleet.example"', [ids[7]]],
       ['externalId eq "E8"', [ids[8]]],
       ['meta.created gt "2999-01-01T00:00:00Z"', []],
@@ -223,6 +236,7 @@ describe("users", () => {
     }
     expect(idsOf((await must(200, list({ filter: 'department eq "d9"' }))).Resources)).toEqual([ids[9]]);
     expect(await own.find('department eq "d9"')).toEqual([]);
+    expectProblem(await list({ filter: 'contractEndDate lt "soon"' }), 400, "BadRequest", /a day such as/);
   });
 });
 

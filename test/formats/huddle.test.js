@@ -116,6 +116,11 @@ describe("XML", () => {
     ["another root", "<Group/>", /must be User/],
     ["an element twice", userXml("<title>a</title><title>b</title>"), /twice/],
     ["elements in a text", userXml("<title><b>a</b></title>"), /"title" must be a string/],
+    [
+      "a stray part in a list",
+      userXml("<phoneNumbers><phoneNumber><value>1</value></phoneNumber><type>x</type></phoneNumbers>"),
+      /belongs inside/,
+    ],
     ["a NUL", userXml("<title>&#0;</title>"), /NUL|well formed/],
     ["33 levels", userXml(`${"<a>".repeat(32)}${"</a>".repeat(32)}`), /32 deep/],
     ["no userName", "<User/>", /"userName" is required/],
@@ -198,6 +203,7 @@ describe("the other responses", async () => {
 
   test("409", async () => {
     expectScimError(await json.post("", { userName: taken.userName }), 409, "uniqueness");
+    await must(409, xml.post("", userXml("", `\n  ${taken.userName}\n`)));
     expectScimError(await json.put(`/${user.id}`, { userName: taken.userName }), 409, "uniqueness");
     expect(await must(200, json.get(`/${user.id}`, { authorization: `Bearer ${org.token}` }))).toEqual(user);
   });

@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { CAM_TEXT } from "../../access/cam-accounts.ts";
+import { MAX_GRACE_SECONDS } from "../../access/nonces.ts";
 import { domainKey } from "../../access/policy.ts";
 import { SCOPES } from "../../access/scopes.ts";
 import { CHANGE_TYPES } from "../../directory/events.ts";
@@ -53,7 +54,7 @@ const camText = z.string().regex(CAM_TEXT, "must be 10 to 50 letters and digits"
 export const CREDENTIAL_CHANGES = z.strictObject({
   name: name.optional(),
   tokenLifetime: seconds(365 * DAY),
-  gracePeriod: seconds(DAY),
+  gracePeriod: seconds(MAX_GRACE_SECONDS),
   nonceWindow: seconds(DAY),
 });
 

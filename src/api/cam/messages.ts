@@ -52,7 +52,10 @@ export const GROUP_UPDATE = GROUP_ID.extend({
 const CRITERIA = z.object({
   filter: optional(z.string()),
   startIndex: optional(wholeNumber),
-  itemsPerPage: optional(wholeNumber.refine((count) => count >= 0, "must not be negative")),
+  // An agent that leaves a number unset sends 0, and must not get an empty review for it.
+  itemsPerPage: optional(
+    wholeNumber.refine((count) => count >= 0, "must not be negative").transform((count) => count || undefined),
+  ),
 });
 
 const userOrder = optional(z.enum(["groupId", "groupName", "userId", "userName"]));

@@ -38,7 +38,7 @@ export function signed(permission: Permission, handle: CallerHandler): Handler {
       const { gracePeriod: grace, nonceWindow: window } = account;
       if (!/^\d+$/.test(ts) || Math.abs(Date.now() - Number(ts)) > grace * 1000) throw badTime();
       if (!/^\d+$/.test(nonce) || Number(nonce) < 1 || Number(nonce) > MAX_NONCE) throw badNonce();
-      const claim = { account: account.credential.id, value: Number(nonce), signedAt: Number(ts), window, grace };
+      const claim = { account: account.credential.id, value: Number(nonce), signedAt: Number(ts), window };
       if (!(await claimNonce({ db, cache: services.cache }, claim))) throw badNonce();
       return handle(c, callerOf(c, CAM, account, db, permission));
     });

@@ -75,10 +75,13 @@ function dialect(basePath: string, fields: string[], required: string[][]): Dial
       (type, { document }) =>
         type.name === "Group"
           ? draftReplacement(type, document, body, GROUP_FIELDS)
-          : withDualogRules(draftReplacement(type, document, userBody(body, required), fields), document),
+          : withDualogRules(draftReplacement(type, document, userBody(body, required, document), fields), document),
     patch: (operations) => (type, current) => {
       const draft = draftPatch(type, current, operations);
-      return type.name === "Group" ? draft : withDualogRules(draft, current.document);
+      if (type.name === "Group") return draft;
+      const checked = withDualogRules(draft, current.document);
+      // The emails follow the userName only if the PATCH is about that.
+      return draft.document.userName === current.document.userName ? draft : checked;
     },
     linkRules: { User: { refuseUnknown: true } },
     represent,

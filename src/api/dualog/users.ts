@@ -3,18 +3,30 @@ import { invalid } from "../../http/errors.ts";
 import { fold, isDay } from "../../scim/compare.ts";
 import { requireObject } from "../../scim/edit/body.ts";
 import type { Draft } from "../../scim/edit/draft.ts";
-import { asList, isObject, type Json, type JsonObject, textAt, valueAt, withEntry } from "../../scim/json.ts";
+import {
+  asList,
+  isObject,
+  type Json,
+  type JsonObject,
+  orUnassigned,
+  textAt,
+  valueAt,
+  withEntry,
+} from "../../scim/json.ts";
 import { CREW_URN } from "../../scim/schemas/crew.ts";
 
 /** A request's body, with the old key `Crew` renamed, once it has each of the `required` fields. */
-export function userBody(body: Json, required: string[][]): JsonObject {
+export function userBody(body: Json, required: string[][], before?: JsonObject): JsonObject {
   const sent = requireObject(body);
   const [legacy, crew] = [valueAt(sent, "Crew") ?? undefined, valueAt(sent, CREW_URN) ?? undefined];
   if (legacy !== undefined && crew !== undefined)
     throw invalid(`Send the crew fields under "${CREW_URN}" or "Crew", not both.`);
   const user = withEntry(withEntry(sent, "Crew", undefined), CREW_URN, crew ?? legacy);
   for (const path of required) {
-    const value = valueAt(user, ...path) ?? "";
+    // A user from another format may have no name, and must still be allowed back as this one shows them.
+    if (path[0] === "name" && before && valueAt(before, ...path) === undefined) continue;
+    const given = valueAt(user, ...path);
+    const value = (path[0] === "name" ? orUnassigned(given) : given) ?? "";
     if (typeof value === "string" && value.trim() === "")
       throw invalid(`"${path.join(path[0] === CREW_URN ? ":" : ".")}" is required.`);
   }

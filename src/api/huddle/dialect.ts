@@ -65,7 +65,8 @@ export const HUDDLE: Dialect = {
   replace:
     (body) =>
     (type, { id, document }, tenant) => {
-      if ((valueAt(body, "id") || id) !== id) throw invalid('The "id" in the body is not the id in the URL.');
+      if (![id, "", null, undefined].includes(valueAt(body, "id") as string))
+        throw invalid('The "id" in the body is not the id in the URL.');
       const draft = draftReplacement(type, document, body, FIELDS);
       requireAllowedDomain(tenant, draft.document);
       return draft;

@@ -23,6 +23,8 @@ function valueIn(element: Element, attribute: Attribute | undefined): Json {
   if (/^(?:true|1)$/.test(element.getAttributeNS(XSI, "nil") ?? "")) return null;
   const children = childrenOf(element);
   const text = element.textContent ?? "";
+  // Indentation must not make a second user of the same name.
+  if (children.length === 0 && (attribute?.uniqueness ?? "none") !== "none") return text.trim();
   if (children.length === 0) return attribute?.type === "complex" && text.trim() === "" ? null : text;
 
   const parts = new Map<string, Json>();
@@ -38,7 +40,10 @@ function valueIn(element: Element, attribute: Attribute | undefined): Json {
 
 /** A list's items each have an element, unless the list holds the parts of a single one directly. */
 function listIn(list: Element, items: Element[], attribute: Attribute | undefined): Json[] {
-  const isOneItem = attribute && items.some((item) => subAttribute(attribute, item.localName ?? ""));
+  const parts = items.filter((item) => attribute && subAttribute(attribute, item.localName ?? ""));
+  const isOneItem = parts.length === items.length;
+  if (parts[0] && !isOneItem)
+    throw malformed(`${quoted(parts[0].tagName)} belongs inside an item of ${quoted(list.tagName)}.`);
   return (isOneItem ? [list] : items).map((item) => valueIn(item, attribute));
 }
 

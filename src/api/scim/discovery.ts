@@ -62,7 +62,7 @@ function resourceTypes(catalog: Catalog, baseUrl: string): JsonObject[] {
   }));
 }
 
-function describeAttribute({ subAttributes, ...traits }: Attribute): JsonObject {
+function describeAttribute({ subAttributes, isDay: _isDay, ...traits }: Attribute): JsonObject {
   return { ...traits, ...(subAttributes && { subAttributes: subAttributes.map(describeAttribute) }) };
 }
 

@@ -1,4 +1,4 @@
-import { comparable, type Facet, facetOf, isDay, parseBoolean } from "../compare.ts";
+import { comparable, type Facet, facetOf, isDay, parseBoolean, parseInstant } from "../compare.ts";
 import { quoted } from "../errors.ts";
 import { type Path, toLeaf } from "../path.ts";
 import { type Attribute, pathName } from "../schemas/attribute.ts";
@@ -63,7 +63,8 @@ export function comparison(named: Path, operator: string, value: Token, element?
   if (!OPERATORS[facet].includes(operator) || (leaf.type === "binary" && /^[gl]/.test(operator))) {
     throw filterError(`${operator} cannot be used on ${name}, which is of type ${leaf.type}`, value);
   }
-  const literal = readLiteral(value.text, facet);
+  const literal =
+    leaf.isDay && OPERATORS.instant.includes(operator) ? readDay(value, name) : readLiteral(value.text, facet);
   const operand = literal === "" && facet !== "instant" ? "" : comparable(literal, facet);
   if (literal === undefined || operand === undefined) {
     throw filterError(`${name} must be compared with ${EXPECTED[facet]}`, value);
@@ -108,4 +109,11 @@ function readLiteral(text: string, facet: Facet): Comparison["literal"] | undefi
     default:
       return text;
   }
+}
+
+/** Text that sorts among days as the given time does among their midnights. */
+function readDay(value: Token, name: string): string {
+  const instant = parseInstant(String(readLiteral(value.text, "instant")));
+  if (instant === undefined) throw filterError(`${name} must be compared with a day such as 2027-01-31`, value);
+  return new Date(instant).toISOString().replace("T00:00:00.000Z", "");
 }

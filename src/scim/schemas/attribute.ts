@@ -13,6 +13,8 @@ export interface Attribute {
   mutability: "readOnly" | "readWrite" | "immutable" | "writeOnly";
   returned: "always" | "never" | "default" | "request";
   uniqueness: "none" | "server" | "global";
+  /** Ours, not the RFC's: the string is a day, written yyyy-MM-dd. */
+  isDay?: boolean;
   canonicalValues?: string[];
   referenceTypes?: string[];
   subAttributes?: Attribute[];

@@ -14,9 +14,10 @@ export const CREW_EXTENSION: Extension = {
     attribute("department", "The department on board."),
     attribute("shipName", "The ship's name. Filled in from the registry when there is a shipImo."),
     attribute("shipImo", "The IMO number of a registered ship. Needs contractStartDate."),
-    attribute("contractStartDate", "The first day on board, as yyyy-MM-dd.", { caseExact: true }),
+    attribute("contractStartDate", "The first day on board, as yyyy-MM-dd.", { caseExact: true, isDay: true }),
     attribute("contractEndDate", "The last day on board, as yyyy-MM-dd. By default, a year after the first.", {
       caseExact: true,
+      isDay: true,
     }),
     attribute("forceChangePassword", "Whether the next sign-in must set a new password.", { type: "boolean" }),
     attribute("userFields", "Further facts, such as businessUnit.", {
