@@ -9,3 +9,8 @@ declare module "*.browser.js" {
   const text: string;
   export default text;
 }
+
+declare module "*/swagger-ui-bundle.js" {
+  const text: string;
+  export default text;
+}

@@ -2,7 +2,7 @@ import type { Failure } from "../gateway/failure.ts";
 import { HttpError } from "../http/errors.ts";
 
 /** RFC 6749 §5.2. */
-const CODES = [
+export const CODES = [
   "invalid_request",
   "invalid_client",
   "invalid_grant",

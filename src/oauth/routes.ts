@@ -1,5 +1,5 @@
 import { publicKeys } from "../access/signing-keys.ts";
-import { type App, api, type Context } from "../gateway/router.ts";
+import { type Api, type App, api, type Context } from "../gateway/router.ts";
 import { renderOAuthError } from "./errors.ts";
 import { token } from "./token.ts";
 
@@ -10,7 +10,7 @@ async function jwks(c: Context): Promise<Response> {
   );
 }
 
-export const app: App = api({
+export const API: Api = {
   bases: [""],
   routes: {
     "/connect/token": { POST: token },
@@ -18,4 +18,6 @@ export const app: App = api({
     "/.well-known/openid-configuration/jwks": { GET: jwks },
   },
   renderError: renderOAuthError,
-});
+};
+
+export const app: App = api(API);

@@ -11,7 +11,7 @@ import { readForm } from "../http/parameters.ts";
 import { claimedClient } from "./client.ts";
 import { oauthError } from "./errors.ts";
 
-const TOKEN_REQUEST = z.object({ grant_type: z.string(), scope: z.string().default("") });
+export const TOKEN_REQUEST = z.object({ grant_type: z.string(), scope: z.string().default("") });
 
 /** RFC 6749 §4.4. */
 export async function token(c: Context): Promise<Response> {

@@ -1,7 +1,14 @@
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { build } from "esbuild";
+
+/** `loader` goes by extension, and this file's is plain `.js`. */
+const viewerAsText = {
+  name: "viewer-as-text",
+  setup: ({ onLoad }) =>
+    onLoad({ filter: /swagger-ui-bundle\.js$/ }, ({ path }) => ({ contents: readFileSync(path), loader: "text" })),
+};
 
 /** Bundles a Worker the way wrangler does. */
 export function bundle(entry, outfile) {
@@ -14,6 +21,7 @@ export function bundle(entry, outfile) {
     conditions: ["workerd", "worker", "browser"],
     external: ["node:*", "cloudflare:*"],
     loader: { ".css": "text", ".browser.js": "text" },
+    plugins: [viewerAsText],
     logLevel: "error",
   });
 }

@@ -3,7 +3,7 @@ import { deleteResource } from "../../directory/delete.ts";
 import { getResource } from "../../directory/read.ts";
 import type { Resource } from "../../directory/resource.ts";
 import { setActive, setMembership } from "../../directory/shortcuts.ts";
-import { type App, api, type Context, type Handler, noContent } from "../../gateway/router.ts";
+import { type Api, type App, api, type Context, type Handler, noContent } from "../../gateway/router.ts";
 import { readMessage } from "../../http/message.ts";
 import { renderScimError, reply } from "../scim/reply.ts";
 import { camBodies } from "./bodies.ts";
@@ -50,8 +50,10 @@ const OPERATIONS: Record<string, Handler> = {
   }),
 };
 
-export const app: App = api({
+export const API: Api = {
   bases: ["/cam"],
   routes: Object.fromEntries(Object.entries(OPERATIONS).map(([path, POST]) => [path, { POST }])),
   renderError: renderScimError,
-});
+};
+
+export const app: App = api(API);

@@ -12,16 +12,19 @@ import { userBody, withDualogRules } from "./users.ts";
 const crewFields = (...names: string[]): string[] => names.map((name) => `${CREW_URN}:${name}`);
 
 /** The user fields of the Dualog Identity guide, which describes `/api/v2`. */
-const IDENTITY_FIELDS = [
+export const IDENTITY_FIELDS = [
   ...["userName", "name.givenName", "name.familyName", "displayName", "active", "emails"],
   ...crewFields("rank", "department", "shipName", "shipImo", "contractStartDate", "contractEndDate"),
 ];
 /** Those of the User API guide, which describes `/api/scim/v2`. */
-const USER_API_FIELDS = [...IDENTITY_FIELDS, "externalId", ...crewFields("forceChangePassword", "userFields")];
-const GROUP_FIELDS = ["displayName", "members"];
+export const USER_API_FIELDS = [...IDENTITY_FIELDS, "externalId", ...crewFields("forceChangePassword", "userFields")];
+export const GROUP_FIELDS = ["displayName", "members"];
 
 const META = ["meta.resourceType", "meta.created", "meta.lastModified", "meta.location"];
-const SHOWN = { User: [...USER_API_FIELDS, "groups.value", ...META], Group: [...GROUP_FIELDS, "externalId", ...META] };
+export const SHOWN = {
+  User: [...USER_API_FIELDS, "groups.value", ...META],
+  Group: [...GROUP_FIELDS, "externalId", ...META],
+};
 
 function writable(attribute: Attribute): Attribute {
   return {
@@ -89,7 +92,7 @@ function dialect(basePath: string, fields: string[], required: string[][]): Dial
   };
 }
 
-export const USER_API: Dialect = dialect("/api/scim/v2", USER_API_FIELDS, [
+export const USER_API_REQUIRED = [
   ["userName"],
   ["active"],
   ["emails"],
@@ -97,10 +100,10 @@ export const USER_API: Dialect = dialect("/api/scim/v2", USER_API_FIELDS, [
   ["name"],
   [CREW_URN],
   [CREW_URN, "userFields"],
-]);
+];
 
-export const IDENTITY_API: Dialect = dialect("/api/v2", IDENTITY_FIELDS, [
-  ["userName"],
-  ["name", "givenName"],
-  ["name", "familyName"],
-]);
+export const USER_API: Dialect = dialect("/api/scim/v2", USER_API_FIELDS, USER_API_REQUIRED);
+
+export const IDENTITY_API_REQUIRED = [["userName"], ["name", "givenName"], ["name", "familyName"]];
+
+export const IDENTITY_API: Dialect = dialect("/api/v2", IDENTITY_FIELDS, IDENTITY_API_REQUIRED);

@@ -2,7 +2,7 @@ import { setMembership } from "../../directory/shortcuts.ts";
 import type { CallerHandler } from "../../gateway/authenticate.ts";
 import type { Failure } from "../../gateway/failure.ts";
 import { renderProblem, titleOf } from "../../gateway/problem.ts";
-import { type App, api, type Context, noContent, param, type Routes } from "../../gateway/router.ts";
+import { type Api, type App, api, type Context, noContent, param, type Routes } from "../../gateway/router.ts";
 import type { Dialect } from "../scim/dialect.ts";
 import { discoveryRoutes } from "../scim/discovery.ts";
 import { behindBearer, resourceRoutes } from "../scim/endpoints.ts";
@@ -25,7 +25,7 @@ const index: CallerHandler = (_, { baseUrl }) => {
   return Response.json({ endpoints: names.map((name) => ({ name, url: `${baseUrl}/${name}` })) });
 };
 
-function appFor(dialect: Dialect, base: string): App {
+function tableFor(dialect: Dialect, base: string): Api {
   const routes: Routes<CallerHandler> = {
     "/": { GET: index },
     ...resourceRoutes(dialect, "User"),
@@ -33,8 +33,11 @@ function appFor(dialect: Dialect, base: string): App {
     "/Users/:id/Groups/:groupId": { PUT: membership(true), DELETE: membership(false) },
     ...discoveryRoutes(dialect, { hasBulk: false }),
   };
-  return api({ bases: [base], ...behindBearer(dialect, routes), renderError });
+  return { bases: [base], ...behindBearer(dialect, routes), renderError };
 }
 
-export const userApi: App = appFor(USER_API, "/api/scim/v2");
-export const identityApi: App = appFor(IDENTITY_API, "/api/v2");
+export const USER_API_TABLE: Api = tableFor(USER_API, "/api/scim/v2");
+export const IDENTITY_API_TABLE: Api = tableFor(IDENTITY_API, "/api/v2");
+
+export const userApi: App = api(USER_API_TABLE);
+export const identityApi: App = api(IDENTITY_API_TABLE);

@@ -7,12 +7,12 @@ import { isObject, type Json, type JsonObject, valueAt } from "../../scim/json.t
 import type { ResourceType } from "../../scim/schemas/catalog.ts";
 import { type Dialect, representOnly, STANDARD } from "../scim/dialect.ts";
 
-const FIELDS = {
+export const FIELDS = {
   User: ["userName", "name.familyName", "name.givenName", "emails", "phoneNumbers", "active"],
   Group: ["displayName", "members"],
 };
 
-const SHOWN = {
+export const SHOWN = {
   User: [
     ...FIELDS.User,
     "externalId",

@@ -1,5 +1,5 @@
 import type { Failure } from "../../gateway/failure.ts";
-import { type App, api } from "../../gateway/router.ts";
+import { type Api, type App, api } from "../../gateway/router.ts";
 import { discoveryRoutes } from "../scim/discovery.ts";
 import { behindBearer, resourceRoutes } from "../scim/endpoints.ts";
 import { renderScimError } from "../scim/reply.ts";
@@ -27,7 +27,7 @@ function asDocumented({ status, code, subject }: Failure): Partial<Failure> {
   return {};
 }
 
-export const app: App = api({
+export const API: Api = {
   bases: ["/scim_v2"],
   ...behindBearer(DUCO, {
     ...resourceRoutes(DUCO, "User"),
@@ -35,4 +35,6 @@ export const app: App = api({
     ...discoveryRoutes(DUCO, { hasBulk: false }),
   }),
   renderError: (failure, c) => renderScimError({ ...failure, ...asDocumented(failure) }, c),
-});
+};
+
+export const app: App = api(API);

@@ -2,7 +2,7 @@ import * as z from "zod";
 import { listChanges } from "../../directory/events.ts";
 import { bearer, type CallerHandler } from "../../gateway/authenticate.ts";
 import { renderProblem } from "../../gateway/problem.ts";
-import { type App, api } from "../../gateway/router.ts";
+import { type Api, type App, api } from "../../gateway/router.ts";
 import { invalid } from "../../http/errors.ts";
 import { parseMessage } from "../../http/message.ts";
 import { queryOf } from "../../http/parameters.ts";
@@ -17,8 +17,10 @@ const feed: CallerHandler = async (c, { db, tenants: [tenant, another] }) => {
   return Response.json(await listChanges(db, tenant.id, parseMessage(FEED_PAGE, queryOf(c.req.raw).toObject())));
 };
 
-export const app: App = api({
+export const API: Api = {
   bases: ["", "/orgs/:org"],
   routes: { "/events": { GET: bearer({ format: "feed", basePath: () => "/scim/v2" }, "read", feed) } },
   renderError: (failure, c) => renderProblem(failure, c.env),
-});
+};
+
+export const app: App = api(API);

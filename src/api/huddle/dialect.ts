@@ -17,7 +17,7 @@ import type { Search } from "../scim/parameters.ts";
 import { reply } from "../scim/reply.ts";
 import { readUser, toXml } from "./xml.ts";
 
-const FIELDS = [
+export const FIELDS = [
   "userName",
   "name.givenName",
   "name.familyName",
@@ -27,7 +27,7 @@ const FIELDS = [
   "timezone",
 ];
 
-const XML_TYPES = ["application/xml", "text/xml"] as const;
+export const XML_TYPES = ["application/xml", "text/xml"] as const;
 const JSON_TYPES = ["application/scim+json", "application/json"] as const;
 
 const isXml = (type: string): boolean => /[/+]xml$/.test(type);

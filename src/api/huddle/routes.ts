@@ -1,5 +1,5 @@
 import type { Failure } from "../../gateway/failure.ts";
-import { type App, api, type Context } from "../../gateway/router.ts";
+import { type Api, type App, api, type Context } from "../../gateway/router.ts";
 import { behindBearer } from "../scim/endpoints.ts";
 import { errorBody } from "../scim/reply.ts";
 import { create, read, remove, update } from "../scim/resources.ts";
@@ -11,11 +11,13 @@ function renderError(general: Failure, c: Context): Response {
   return HUDDLE.send(c, errorBody(failure), failure.status, failure.headers);
 }
 
-export const app: App = api({
+export const API: Api = {
   bases: ["/people/companies/:org"],
   ...behindBearer(HUDDLE, {
     "/users": { GET: search(HUDDLE, "User"), POST: create(HUDDLE, "User") },
     "/users/:id": { GET: read(HUDDLE, "User"), PUT: update(HUDDLE, "User", "PUT"), DELETE: remove(HUDDLE, "User") },
   }),
   renderError,
-});
+};
+
+export const app: App = api(API);

@@ -1,4 +1,4 @@
-import { type App, api } from "../../gateway/router.ts";
+import { type Api, type App, api } from "../../gateway/router.ts";
 import { HttpError } from "../../http/errors.ts";
 import { bulk } from "./bulk/route.ts";
 import { STANDARD } from "./dialect.ts";
@@ -12,7 +12,7 @@ function me(): never {
   throw new HttpError(501, "notImplemented", "/Me is not supported: this credential does not stand for a user.");
 }
 
-export const app: App = api({
+export const API: Api = {
   bases: ["/scim/v2", "/orgs/:org/scim/v2"],
   ...behindBearer(STANDARD, {
     "/": { GET: search(STANDARD, "User", "Group") },
@@ -24,4 +24,6 @@ export const app: App = api({
     ...discoveryRoutes(STANDARD, { hasBulk: true }),
   }),
   renderError: renderScimError,
-});
+};
+
+export const app: App = api(API);
