@@ -11,6 +11,8 @@ export const app = mounts([
   [["/events", "/orgs/:org/events"], async () => (await import("./api/feed/routes.ts")).app],
   [["/connect", "/auth/connect", "/.well-known"], async () => (await import("./oauth/routes.ts")).app],
   [["/admin/api"], async () => (await import("./api/admin/routes.ts")).app],
+  [["/admin"], async () => (await import("./console/routes.tsx")).app],
+  [["/assets"], async () => (await import("./pages/assets.ts")).app],
   [["/openapi.json", "/docs"], async () => (await import("./api/reference/routes.ts")).app],
   [[""], async () => (await import("./gateway/health.ts")).app],
 ]);

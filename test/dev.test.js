@@ -1,7 +1,9 @@
 import { execSync } from "node:child_process";
-import { expect, test } from "vitest";
+import { createServer } from "node:http";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { freePort, gangway, listen, scratchDirectory, startDev } from "./harness/cli.js";
 import { bearer, client, must } from "./harness/gateway.js";
+import { signIn } from "./harness/pages.js";
 
 const scimOf = ({ url, scimToken }) => client(`${url}/scim/v2`, bearer(scimToken));
 const processesOn = (state) =>
@@ -24,6 +26,23 @@ test("gangway dev serves a demo, keeps it through a kill, and leaves nothing beh
   const { access_token } = await must(200, client(demo.url).post("/connect/token", form));
   const created = await scimOf(demo).post("/Users", { userName: "kept" });
   await first.printed(created.headers.get("x-correlation-id"));
+
+  // Only cron can make the second attempt, and only `gangway dev` allows this address.
+  const statuses = [500, 200];
+  const hook = createServer((_, response) => response.writeHead(statuses.shift() ?? 200).end());
+  await new Promise((resolve) => hook.listen(0, "127.0.0.1", resolve));
+  onTestFinished(() => hook.close().closeAllConnections());
+  await must(
+    201,
+    client(demo.url, bearer(demo.adminToken)).post("/admin/api/organizations/demo/webhooks", {
+      url: `http://127.0.0.1:${hook.address().port}`,
+    }),
+  );
+  await must(201, scimOf(demo).post("/Groups", { displayName: "Hooked" }));
+  await vi.waitUntil(() => statuses.length === 0, { timeout: 60_000 });
+  expect(
+    (await (await signIn(demo.url, demo.operatorEmail, demo.operatorPassword)).get("/admin/orgs/demo/users")).text,
+  ).toContain("Noor Haddad");
 
   const twin = await gangway(["dev", "--port", await freePort(), "--state", state]).ended;
   expect(twin).toMatchObject({ code: 1, output: expect.stringContaining("already running") });

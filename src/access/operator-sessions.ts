@@ -12,21 +12,30 @@ import { digest, randomHex } from "./secrets.ts";
 
 const SESSION_HOURS = 12;
 
-/** Checks an operator's password, and gives the token of a new session. */
-export async function signInOperator(
+/** Each call counts towards a lockout, until a sign-in or a new password clears the count. */
+export async function checkOperatorPassword(
   db: Database,
-  origin: Omit<Origin, "actor">,
   address: string,
   password: string,
-): Promise<string> {
+): Promise<typeof operators.$inferSelect> {
   const email = address.trim().toLowerCase().slice(0, 320);
   await countAttempt(db, lockoutName(email));
   const row = await db.run(selectOne(operators, eq(operators.email, email)));
   if (!(await verifyPassword(password, row?.passwordHash)) || !row) {
     throw new AccessError("wrongPassword", "The email or the password is wrong.");
   }
+  return row;
+}
+
+/** Gives the token of a new session. */
+export async function signInOperator(
+  db: Database,
+  origin: Omit<Origin, "actor">,
+  address: string,
+  password: string,
+): Promise<string> {
+  const { id, email, passwordHash } = await checkOperatorPassword(db, address, password);
   const token = randomHex(32);
-  const { id, passwordHash } = row;
   await db.batch([
     guard(sql`exists (select 1 from ${operators} where id = ${id} and password_hash = ${passwordHash})`),
     forgetAttempts(lockoutName(email)),

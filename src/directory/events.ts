@@ -82,15 +82,13 @@ export async function listChanges(
 export interface EventSearch {
   before?: number;
   correlationId?: string;
-  resourceId?: string;
 }
 
 /** For people: the newest first. */
 export function searchEvents(db: Database, organization: string, search: EventSearch, limit: number): Promise<Event[]> {
-  const { before = Number.MAX_SAFE_INTEGER, correlationId, resourceId } = search;
+  const { before = Number.MAX_SAFE_INTEGER, correlationId } = search;
   const conditions = [sql`seq < ${before}`];
   if (correlationId) conditions.push(sql`correlation_id = ${correlationId}`);
-  if (resourceId) conditions.push(sql`resource_id = ${resourceId}`);
   return db.run(selectEvents(organization, sql.join(conditions, sql` and `), "desc", limit));
 }
 

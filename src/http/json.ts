@@ -13,14 +13,18 @@ export async function readJson(request: Request, whenEmpty?: Json): Promise<Json
     if (whenEmpty !== undefined) return whenEmpty;
     throw malformed("The body is empty; it must be JSON.");
   }
+  if (/xml|multipart/.test(mediaType(request)) && !/^\s*[{[]/.test(text)) {
+    throw new HttpError(415, "unsupportedMediaType", "The body must be JSON.");
+  }
+  return parseJson(text);
+}
+
+export function parseJson(text: string): Json {
   let value: Json;
   try {
     value = JSON.parse(text, /[:,[]\s*-?\d{16}/.test(text) ? refuseInexact : undefined);
   } catch (error) {
     if (error instanceof HttpError) throw error;
-    if (/xml|multipart/.test(mediaType(request))) {
-      throw new HttpError(415, "unsupportedMediaType", "The body must be JSON.");
-    }
     // The parser's own message quotes the body, which may hold a password.
     const place = /\(line \d+ column \d+\)$/.exec(error instanceof Error ? error.message : "")?.[0];
     throw malformed(`The body is not valid JSON${place ? ` ${place}` : ""}.`);

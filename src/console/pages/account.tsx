@@ -1,0 +1,54 @@
+import { checkOperatorPassword } from "../../access/operator-sessions.ts";
+import { updateOperator } from "../../access/operators.ts";
+import { OPERATOR_CHANGES } from "../../api/admin/messages.ts";
+import { Field, Form, Submit } from "../../pages/forms.tsx";
+import { checked, type Page, type Visit } from "../page.ts";
+import { Card } from "../parts/basics.tsx";
+import { credentialActions } from "../parts/credentials.tsx";
+import { clientsCard } from "./operators.tsx";
+
+export const account: Page<Visit> = {
+  section: "",
+  show: async (visit) => ({
+    title: "Your account",
+    lead: visit.operator.email,
+    body: (
+      <>
+        <Card title="Password">
+          <Form action="changePassword">
+            <div class="columns">
+              <Field
+                label="Present password"
+                name="present"
+                type="password"
+                autocomplete="current-password"
+                isRequired
+              />
+              <Field
+                label="New password"
+                name="password"
+                type="password"
+                autocomplete="new-password"
+                hint="At least 12 characters. You will sign in again."
+                isRequired
+              />
+            </div>
+            <Submit>Change password</Submit>
+          </Form>
+        </Card>
+        {await clientsCard(visit, visit.operator.id)}
+      </>
+    ),
+  }),
+  actions: {
+    ...credentialActions(({ operator, home }) => ({ holder: { operator: operator.id }, path: `${home}/account` })),
+    changePassword: {
+      async run({ admin, operator, form }) {
+        const changes = checked(OPERATOR_CHANGES, { password: form.get("password") ?? "" });
+        await checkOperatorPassword(admin.db, operator.email, form.get("present") ?? "");
+        await updateOperator(admin, operator.id, changes);
+        return { notice: "Your password is changed." };
+      },
+    },
+  },
+};

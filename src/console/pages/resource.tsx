@@ -1,0 +1,175 @@
+import type { Child } from "hono/jsx";
+import { tenantOf, typeIn } from "../../directory/caller.ts";
+import { getRemains, restoreResource } from "../../directory/deleted.ts";
+import { eraseUser } from "../../directory/erase.ts";
+import { historyOf } from "../../directory/events.ts";
+import { getResource } from "../../directory/read.ts";
+import type { Link } from "../../directory/resource.ts";
+import { setActive } from "../../directory/shortcuts.ts";
+import { isObject, type Json, type JsonObject } from "../../scim/json.ts";
+import { withoutSecrets } from "../../scim/projection.ts";
+import type { ResourceTypeName } from "../../scim/schemas/attribute.ts";
+import type { ResourceType } from "../../scim/schemas/catalog.ts";
+import { type Action, type OrgVisit, offsetOf, PAGE_SIZE, type Page, type View } from "../page.ts";
+import { ActionButton, Badge, Card, Empty, Facts } from "../parts/basics.tsx";
+import { EventTable, namesFor } from "../parts/events.tsx";
+import { Pager, Table } from "../parts/tables.tsx";
+import { nameOf, statusOf } from "./lists.tsx";
+
+const HISTORY = 50;
+
+/** A value of a list on one line: its `value`, then the rest in brackets. */
+function inline(value: Json): string {
+  if (!isObject(value)) return typeof value === "string" ? value : JSON.stringify(value);
+  const { value: main, ...rest } = value;
+  const parts = Object.entries(rest).flatMap(([name, part]) =>
+    part === false ? [] : part === true ? name : name === "type" ? inline(part) : `${name}: ${inline(part)}`,
+  );
+  return main === undefined ? parts.join(", ") : `${inline(main)}${parts.length > 0 ? ` (${parts.join(", ")})` : ""}`;
+}
+
+function factsOf(object: JsonObject): [string, Child][] {
+  return Object.entries(object).flatMap(([name, value]): [string, Child][] => {
+    if (isObject(value)) return Object.entries(value).map(([part, each]) => [`${name}.${part}`, inline(each)]);
+    return [[name, Array.isArray(value) ? value.map((item) => <div>{inline(item)}</div>) : inline(value)]];
+  });
+}
+
+/** One card for the core attributes, and one for each extension. */
+function attributeCards(type: ResourceType, id: string, document: JsonObject): Child {
+  const { core = [], extensions = [] } = Object.groupBy(Object.entries(withoutSecrets(type, document)), ([key]) =>
+    key.includes(":") ? "extensions" : "core",
+  );
+  const titleOf = (urn: string): string =>
+    type.extensions
+      .find((extension) => extension.id === urn)
+      ?.name.replace(/(?<=[a-z])(?:User|Group)$/, "")
+      .replace(/^Cam$/, "Access review") ?? urn;
+  return (
+    <>
+      <Card title="Attributes">
+        <Facts facts={[...factsOf(Object.fromEntries(core)), ["id", <code>{id}</code>]]} />
+      </Card>
+      {extensions.map(([urn, value]) => (
+        <Card title={titleOf(urn)}>
+          <Facts facts={factsOf(isObject(value) ? value : {})} />
+        </Card>
+      ))}
+    </>
+  );
+}
+
+function linksCard(visit: OrgVisit, type: ResourceTypeName, links: Link[]): Child {
+  const title = type === "User" ? "Groups" : "Members";
+  const offset = offsetOf(visit);
+  const rows = links.slice(offset, offset + PAGE_SIZE);
+  return (
+    <Card title={title}>
+      <Table<Link>
+        label={title}
+        rows={rows}
+        empty={<Empty title={type === "User" ? "In no groups" : "No members"} />}
+        columns={{
+          Name: (link) => <a href={`${visit.base}/${link.type.toLowerCase()}s/${link.id}`}>{link.display}</a>,
+          ...(type === "Group" && { Type: (link) => link.type }),
+        }}
+      />
+      <Pager visit={visit} shown={rows.length} hasMore={links.length > offset + rows.length} total={links.length} />
+    </Card>
+  );
+}
+
+async function show(visit: OrgVisit, type: ResourceTypeName): Promise<View> {
+  const { caller, id, org, base } = visit;
+  const { document, deletedAt } = await getRemains(caller, type, id);
+  const live = deletedAt === null ? await getResource(caller, type, id, { withLinks: true }) : undefined;
+  const events = await historyOf(caller.db, org.id, id, HISTORY);
+  const isUser = type === "User";
+  const tools = (
+    <>
+      {!live && (
+        <ActionButton action="restore" tone="primary">
+          Restore
+        </ActionButton>
+      )}
+      {live &&
+        isUser &&
+        (document.active === false ? (
+          <ActionButton action="activate">Activate</ActionButton>
+        ) : (
+          <ActionButton action="deactivate">Deactivate</ActionButton>
+        ))}
+      {isUser && (
+        <ActionButton action="erase" tone="danger">
+          Erase
+        </ActionButton>
+      )}
+    </>
+  );
+  const body = (
+    <>
+      {attributeCards(typeIn(tenantOf(caller, org.id), type), id, document)}
+      {live && linksCard(visit, type, live.links ?? [])}
+      <Card title="History">
+        <EventTable
+          events={events}
+          base={base}
+          names={await namesFor(caller, events)}
+          empty={<Empty title="No events are kept" />}
+        />
+      </Card>
+    </>
+  );
+  return {
+    title: nameOf(document),
+    lead: live ? isUser && statusOf(document) : <Badge tone="bad">Deleted</Badge>,
+    tools,
+    body,
+  };
+}
+
+function restore(type: ResourceTypeName): Action<OrgVisit> {
+  return {
+    run: ({ caller, id }) =>
+      restoreResource(caller, type, id).then(() => ({ notice: "Restored, with its memberships." })),
+  };
+}
+
+const personIn = async ({ caller, id }: OrgVisit): Promise<string> =>
+  nameOf((await getRemains(caller, "User", id)).document);
+
+export const user: Page<OrgVisit> = {
+  section: "Users",
+  show: (visit) => show(visit, "User"),
+  actions: {
+    restore: restore("User"),
+    activate: {
+      run: ({ caller, id }) => setActive(caller, id, true).then(() => ({ notice: "The user is active again." })),
+    },
+    deactivate: {
+      confirm: async (visit) => ({
+        question: `Deactivate ${await personIn(visit)}?`,
+        consequence:
+          "Your application is told at once. The provider may activate them again, unless they are deactivated there too.",
+        button: "Deactivate",
+      }),
+      run: ({ caller, id }) => setActive(caller, id, false).then(() => ({ notice: "The user is deactivated." })),
+    },
+    erase: {
+      confirm: async (visit) => ({
+        question: `Erase ${await personIn(visit)} for good?`,
+        consequence:
+          "Their account, their data in the audit log, and the logged requests that mention them are removed. This cannot be undone.",
+        button: "Erase for good",
+      }),
+      run: ({ caller, id, base }) =>
+        eraseUser(caller, id).then(() => ({ notice: "The person is erased.", goTo: `${base}/users` })),
+    },
+  },
+};
+
+export const group: Page<OrgVisit> = {
+  section: "Groups",
+  show: (visit) => show(visit, "Group"),
+  actions: { restore: restore("Group") },
+};

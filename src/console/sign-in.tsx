@@ -1,0 +1,99 @@
+import type { Child } from "hono/jsx";
+import { AccessError } from "../access/errors.ts";
+import { signInOperator, signOutOperator } from "../access/operator-sessions.ts";
+import { createOperator, listOperators } from "../access/operators.ts";
+import { randomHex, sameSecret } from "../access/secrets.ts";
+import { NEW_OPERATOR } from "../api/admin/messages.ts";
+import { failureOf } from "../gateway/failure.ts";
+import type { Context, Handler } from "../gateway/router.ts";
+import type { Parameters } from "../http/parameters.ts";
+import { csrfToken, readCookie, readOwnForm, redirect, withCookie } from "../pages/browser.ts";
+import { respondAlone } from "../pages/document.tsx";
+import { Alert, Field, Form, Forms, Submit } from "../pages/forms.tsx";
+import { checked } from "./page.ts";
+import { anyOperator, homeOf, SESSION_COOKIE, signedIn } from "./visit.ts";
+
+/** Before there is a session, this cookie is what the form's CSRF token is tied to. */
+const FORM_COOKIE = "form";
+
+const hasOwner = async (c: Context): Promise<boolean> =>
+  (await listOperators(c.env.services.db)).some(({ role }) => role === "owner");
+
+function signInForm(): Child {
+  return (
+    <Form action="signIn">
+      <Field label="Email" name="email" type="email" autocomplete="username" isRequired autofocus />
+      <Field label="Password" name="password" type="password" autocomplete="current-password" isRequired />
+      <Submit>Sign in</Submit>
+    </Form>
+  );
+}
+
+function firstOwnerForm(): Child {
+  return (
+    <Form action="setUp">
+      <p class="quiet">This gateway has no owner yet. Its admin token shows that it is yours.</p>
+      <Field label="Admin token" name="adminToken" type="password" isRequired autofocus />
+      <Field label="Your email" name="email" type="email" autocomplete="username" isRequired />
+      <Field
+        label="New password"
+        name="password"
+        type="password"
+        autocomplete="new-password"
+        hint="At least 12 characters."
+        isRequired
+      />
+      <Submit>Create the owner</Submit>
+    </Form>
+  );
+}
+
+async function show(c: Context, refusal?: { form: Parameters; detail: string; status: number }): Promise<Response> {
+  const cookie = readCookie(c, FORM_COOKIE) ?? randomHex(32);
+  const isSetUp = await hasOwner(c);
+  const content = (
+    <Forms.Provider value={{ csrf: csrfToken(cookie), refused: refusal?.form }}>
+      {refusal && <Alert tone="bad">{refusal.detail}</Alert>}
+      {isSetUp ? signInForm() : firstOwnerForm()}
+    </Forms.Provider>
+  );
+  return withCookie(
+    c,
+    respondAlone(c, isSetUp ? "Sign in to the console" : "Set up the console", content, refusal?.status),
+    FORM_COOKIE,
+    cookie,
+  );
+}
+
+async function createFirstOwner(c: Context, form: Parameters): Promise<void> {
+  const { config, services, correlationId } = c.env;
+  if (await hasOwner(c)) throw new AccessError("taken", "This gateway already has an owner.");
+  if (!sameSecret(form.get("adminToken")?.trim() ?? "", config.adminToken))
+    throw new AccessError("wrongPassword", "That is not the admin token.");
+  const owner = checked(NEW_OPERATOR, { email: form.get("email"), password: form.get("password"), role: "owner" });
+  await createOperator({ ...services, origin: { actor: { type: "admin" }, format: "console", correlationId } }, owner);
+}
+
+async function submit(c: Context): Promise<Response> {
+  const form = await readOwnForm(c, readCookie(c, FORM_COOKIE));
+  const { services, correlationId } = c.env;
+  try {
+    if (form.get("do") === "setUp") await createFirstOwner(c, form);
+    const token = await signInOperator(
+      services.db,
+      { format: "console", correlationId },
+      form.get("email") ?? "",
+      form.get("password") ?? "",
+    );
+    return withCookie(c, redirect(homeOf(c)), SESSION_COOKIE, token);
+  } catch (error) {
+    return show(c, { form, ...failureOf(error, c.env) });
+  }
+}
+
+export const signIn: { GET: Handler; POST: Handler } = { GET: (c) => show(c), POST: submit };
+
+export const signOut: Handler = signedIn(anyOperator, async ({ c, admin, home }) => {
+  await signOutOperator(admin.db, readCookie(c, SESSION_COOKIE) ?? "");
+  return withCookie(c, redirect(`${home}/login`), SESSION_COOKIE, undefined);
+});

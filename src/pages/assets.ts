@@ -1,0 +1,34 @@
+import { digest } from "../access/secrets.ts";
+import { renderProblem } from "../gateway/problem.ts";
+import { type App, api } from "../gateway/router.ts";
+import script from "./script.browser.js";
+import style from "./style.css";
+
+const ICON = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32"><rect width="32" height="32" rx="8" fill="#0b63c5"/><path d="M6 24 26 14M6 17 26 7M10 15v7M16 12v7M22 9v7" fill="none" stroke="#fff" stroke-width="2.2" stroke-linecap="round"/></svg>`;
+
+const ASSETS = {
+  "style.css": { body: style, type: "text/css" },
+  "script.js": { body: script, type: "text/javascript" },
+  "icon.svg": { body: ICON, type: "image/svg+xml" },
+};
+
+/** In every asset's URL, so that browsers may keep them for good. */
+const VERSION = digest(style + script + ICON).slice(0, 12);
+
+export function assetPath(root: string, name: keyof typeof ASSETS): string {
+  return `${root}/assets/${name}?${VERSION}`;
+}
+
+export const app: App = api({
+  bases: ["/assets"],
+  routes: Object.fromEntries(
+    Object.entries(ASSETS).map(([name, { body, type }]) => {
+      const headers = {
+        "Content-Type": `${type}; charset=utf-8`,
+        "Cache-Control": "public, max-age=31536000, immutable",
+      };
+      return [`/${name}`, { GET: () => new Response(body, { headers }) }];
+    }),
+  ),
+  renderError: (failure, c) => renderProblem(failure, c.env),
+});

@@ -1,0 +1,58 @@
+import { parse, serialize } from "hono/utils/cookie";
+import { digest, sameSecret } from "../access/secrets.ts";
+import type { Context } from "../gateway/router.ts";
+import { HttpError } from "../http/errors.ts";
+import { type Parameters, readForm } from "../http/parameters.ts";
+
+/** The path in front of the gateway's own, which is empty unless PUBLIC_URL has one. */
+export function rootOf(c: Context): string {
+  return new URL(c.env.baseUrl).pathname.replace(/\/$/, "");
+}
+
+const isSecure = (c: Context): boolean => c.env.baseUrl.startsWith("https:");
+
+/** The prefix stops a neighbouring subdomain from planting the cookie. Browsers allow it only over HTTPS. */
+const fullName = (c: Context, name: string): string => `${isSecure(c) ? "__Host-" : ""}gangway_${name}`;
+
+export function readCookie(c: Context, name: string): string | undefined {
+  return parse(c.req.header("Cookie") ?? "", fullName(c, name))[fullName(c, name)] || undefined;
+}
+
+/** Sets a cookie that lasts until the browser closes; or, with no value, clears it. */
+export function withCookie(c: Context, response: Response, name: string, value: string | undefined): Response {
+  const options = {
+    path: "/",
+    httpOnly: true,
+    secure: isSecure(c),
+    sameSite: "Lax",
+    maxAge: value ? undefined : 0,
+  } as const;
+  response.headers.append("Set-Cookie", serialize(fullName(c, name), value ?? "", options));
+  return response;
+}
+
+export function redirect(location: string): Response {
+  return new Response(null, { status: 303, headers: { Location: location } });
+}
+
+/** What a form must send back. Only a page of ours, shown to the holder of the cookie, can know it. */
+export function csrfToken(cookie: string): string {
+  return digest(`csrf ${cookie}`);
+}
+
+/** Reads a posted form, if it came from one of our own pages in this browser. */
+export async function readOwnForm(c: Context, cookie: string | undefined): Promise<Parameters> {
+  const form = await readForm(c.req.raw);
+  const [origin, site] = [c.req.header("Origin"), c.req.header("Sec-Fetch-Site")];
+  const isOurs = site
+    ? site === "same-origin"
+    : [undefined, c.env.url.origin, new URL(c.env.baseUrl).origin].includes(origin);
+  if (!isOurs || !cookie || !sameSecret(form.get("csrf") ?? "", csrfToken(cookie))) {
+    throw new HttpError(
+      403,
+      "forgedForm",
+      "The form has expired, or came from another site. Reload the page and try again.",
+    );
+  }
+  return form;
+}
