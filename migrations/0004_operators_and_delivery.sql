@@ -66,6 +66,7 @@ CREATE TABLE request_log (
   path TEXT NOT NULL,
   detail TEXT,
   request_body TEXT,
-  response_body TEXT
+  response_body TEXT,
+  words TEXT NOT NULL
 );
 CREATE INDEX request_log_by_time ON request_log (organization, time);

@@ -2,10 +2,13 @@ import { purgeLockouts } from "./access/lockout.ts";
 import { purgeNonces } from "./access/nonces.ts";
 import { purgeOperatorSessions } from "./access/operator-sessions.ts";
 import type { Services } from "./access/services.ts";
+import { purgeRetiredKeys } from "./access/signing-keys.ts";
 import { enforceRetention } from "./directory/retention.ts";
 import type { Env } from "./gateway/config.ts";
 import { servicesOf } from "./gateway/exchange.ts";
 import { framesOf, log } from "./http/log.ts";
+import { purgeSessions } from "./login/sessions.ts";
+import { purgeAuthorizations } from "./oauth/authorizations.ts";
 import { Database } from "./storage/database.ts";
 import { deliverDue } from "./webhooks/deliver.ts";
 
@@ -13,7 +16,10 @@ const JOBS: Record<string, (services: Services) => Promise<void>> = {
   webhooks: (services) => deliverDue(services),
   nonces: ({ db }) => purgeNonces(db),
   lockouts: ({ db }) => purgeLockouts(db),
-  sessions: ({ db }) => purgeOperatorSessions(db),
+  "operator sessions": ({ db }) => purgeOperatorSessions(db),
+  sessions: ({ db }) => purgeSessions(db),
+  authorizations: ({ db }) => purgeAuthorizations(db),
+  keys: ({ db }) => purgeRetiredKeys(db),
   retention: ({ db }) => enforceRetention(db),
 };
 

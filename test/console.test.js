@@ -28,6 +28,7 @@ const pagesOf = (org, user, group) =>
     "/requests",
     "/credentials",
     "/webhooks",
+    "/integrations",
     "/ships",
     "/schemas",
     "/policy",
@@ -208,7 +209,7 @@ test("the access review opens in a spreadsheet, with formulas as text", async ()
     [CAM_USER]: { isPrivileged: true, lastLogin: "2026-03-01T08:00:00+08:00" },
   });
   await org.user({ userName: ' =HYPERLINK("x")' });
-  for (const displayName of ["@SUM(1)", 'a,"b"']) await org.group([ana], { displayName });
+  for (const displayName of ["@SUM(1)", 'a,"b";=1']) await org.group([ana], { displayName });
   const response = await fetch(`${url}/admin/orgs/${org.id}/access-review.csv`, {
     headers: { cookie: `gangway_console=${asOwner.cookies.get("gangway_console")}` },
   });
@@ -220,7 +221,7 @@ test("the access review opens in a spreadsheet, with formulas as text", async ()
   ).toEqual([
     '\uFEFF"User","Status","Groups","Privileged","Last login (UTC)"',
     `"'=HYPERLINK(""x"")","Active",,"No",`,
-    `"Åna","Deactivated","'@SUM(1) | a,""b""","Yes","2026-03-01 00:00:00"`,
+    `"Åna","Deactivated","'@SUM(1) | a,""b"";'=1","Yes","2026-03-01 00:00:00"`,
     "",
   ]);
 });

@@ -110,7 +110,7 @@ test("the feed needs only a read scope, and holds one organization's changes and
   });
   expect(await feed(reader, { after: 3 })).toMatchObject({ body: { events: [], next: 4 }, usage: { calls: 1 } });
   expect(await must(200, feed(reader, { after: "latest" }))).toEqual({ events: [], next: 4 });
-  await must(400, feed(reader, { after: "-1" }));
+  for (const after of [-1, 5]) await must(400, feed(reader, { after }));
   await must(401, feed({ token: "wrong" }));
   await must(403, gateway.http.get(`/orgs/${other.id}/events`, bearer(org.token)));
 });
@@ -147,13 +147,17 @@ test("erasing leaves nothing of a person in any table, and leaves others alone",
   await must(200, admin.patch(`${org.path}/requests`, { logAll: true }));
   const user = await org.user({
     userName: "quintessa@old.example",
-    name: { familyName: "Quintessä" },
+    name: { familyName: "Quintessä", givenName: "Li" },
+    externalId: "CORP\\r&d",
     emails: [{ value: "q-home@example.org" }],
   });
   const [group, other] = [await org.group([user]), await org.user({ userName: "bystander" })];
   await org.patch(user, { op: "replace", path: "userName", value: "quintessa@new.example" });
   await org.scim.post("/Users", { userName: "QUINTESSA@old.example", active: 5 });
   await org.find('emails eq "q-home@example.org"');
+  await org.scim.post("/Users", { title: "QUINTESSÄ" });
+  await org.scim.post("/Users", { externalId: "corp\\R&D" });
+  await org.scim.post("/Users", { userName: "bystander", active: "invalid" });
   await org.list("/Groups");
 
   await must(204, admin.post(`${org.path}/users/${user.id}/erase`));
@@ -161,10 +165,10 @@ test("erasing leaves nothing of a person in any table, and leaves others alone",
     "select name from sqlite_master where type = 'table' and name not like '\\_%' escape '\\'",
   );
   const everything = JSON.stringify(await Promise.all(tables.map(({ name }) => gateway.sql(`select * from ${name}`))));
-  expect(everything).not.toMatch(/quintess|q-home/i);
-  expect((await must(200, admin.get(`${org.path}/requests`))).requests.map(({ requestBody }) => requestBody)).toEqual([
-    expect.stringContaining("bystander"),
-  ]);
+  expect(everything).not.toMatch(/quintess|q-home|corp/i);
+  expect((await must(200, admin.get(`${org.path}/requests`))).requests.map(({ requestBody }) => requestBody)).toEqual(
+    Array(2).fill(expect.stringContaining("bystander")),
+  );
   await must(404, admin.post(`${org.path}/users/${user.id}/restore`));
   expect([await org.memberIds(group), idsOf((await org.list("/Users")).Resources)]).toEqual([[], [other.id]]);
   const events = await org.events();
@@ -178,6 +182,7 @@ test("cron enforces each retention in chunks, and a position older than it gets 
     await gateway.organization({ policy: { retention } }),
     await gateway.organization({ policy: { retention: { eventDays: null } } }),
   ];
+  await must(200, admin.patch(keeper.path, { policy: { retention: { requestLogDays: 7 } } }));
   const [id] = await org.seed(2300, (n) => ({ userName: `u${n}` }));
   await org.group([{ id }]);
   await org.scim.delete(`/Users/${id}`);
@@ -203,5 +208,5 @@ test("cron enforces each retention in chunks, and a position older than it gets 
   for (let run = 0; run < 3; run++) await after(500);
   await org.user();
   expect((await org.events()).map(({ seq }) => seq)).toEqual([2308]);
-  expect(await keeper.events()).toHaveLength(2);
+  expect(await keeper.events()).toHaveLength(3);
 });

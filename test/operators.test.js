@@ -97,13 +97,16 @@ test("with several organizations, a create goes by its domain, and nothing cross
   );
   expect([page.totalResults, idsOf(page.Resources)]).toEqual([3, [user.id, people[1].id]]);
 
+  await must(409, http.post("/scim/v2/Users", { userName: "b@south.example" }));
+  expect((await must(200, admin.get(`${south.path}/requests`))).requests[0]).toMatchObject({
+    status: 409,
+    requestBody: expect.stringContaining("b@south"),
+  });
   await must(400, http.get("/events"));
   expect((await must(200, http.get("/orgs/south/events"))).events).toHaveLength(2);
   const { requests } = await must(200, admin.get(`${north.path}/requests`));
-  expect(requests.length).toBeGreaterThan(2);
-  expect(JSON.stringify(requests.filter(({ outcome }) => outcome === "failure"))).not.toMatch(
-    new RegExp(`private|${user.id}`),
-  );
+  expect(requests.length).toBeGreaterThan(1);
+  expect(JSON.stringify(requests.filter(({ outcome }) => outcome === "failure"))).not.toMatch(/private|b@south/);
 });
 
 test("a credential's last use is kept roughly, without a write for each request", async () => {

@@ -93,7 +93,7 @@ describe("the document", () => {
     const served = exported.filter((each) => each.fetch).flatMap((app) => app.routes.map(({ path }) => path));
     const documented = Object.keys(document.paths).map((path) => path.replace(/\{(\w+)\}/g, ":$1"));
     const sorted = (paths) => paths.map((path) => path.toLowerCase()).sort();
-    expect(sorted(documented)).toEqual(sorted(served));
+    expect(sorted(documented)).toEqual(sorted([...new Set(served)]));
   });
 
   test("has the methods that the gateway allows on each path", async () => {
@@ -109,7 +109,7 @@ describe("the document", () => {
     for (const { operationId, method, path, security } of operations) {
       const reply = await gateway.http.send(method, path.replace(/\{\w+\}/g, "x"));
       if (security.length === 0) expectDocumented(operationId, reply, 200);
-      else expectDocumented(operationId, reply, path.endsWith("/token") ? 400 : 401);
+      else expectDocumented(operationId, reply, /token$|revocation$/.test(path) ? 400 : 401);
     }
   });
 
@@ -246,6 +246,11 @@ describe("examples work, and replies fit their schemas", () => {
 
     const url = `http://127.0.0.1:${receiver.address().port}/`;
     const hook = await call("CreateWebhook", { body: { ...exampleOf("adminCreateWebhook"), url } });
+    const application = { id: (await call("CreateApplication")).id };
+    await each(
+      "GetApplication ListApplications ReplaceApplication RotateApplication DeleteApplication RotateKey",
+      application,
+    );
     await call("TestWebhook", { id: hook.id });
     const [user, group] = [await org.user(), await org.group()];
     await vi.waitFor(() => expect(received).toHaveLength(2), 5000);

@@ -45,13 +45,13 @@ test("everything is logged for an hour when switched on", async () => {
 test("anonymous traffic writes nothing, even with a token that was good a moment ago", async () => {
   const [org, other] = [await gateway.organization(), await gateway.organization()];
   await must(200, admin.patch(`${org.path}/requests`, { logAll: true }));
-  await must(403, gateway.http.get(`/orgs/${org.id}/scim/v2/Users`, bearer(other.token)));
+  await must(403, gateway.http.post(`/orgs/${org.id}/scim/v2/Users`, { userName: "not yours" }, bearer(other.token)));
   await must(200, gateway.http.get("/healthz"));
   await must(401, gateway.http.get(`/orgs/${org.id}/scim/v2/Users`));
   expect(await logOf(org)).toEqual([]);
   await must(204, admin.delete(`${other.path}/credentials/${other.credentialId}`));
   await must(401, other.scim.post("/Users", "{"));
-  expect(await logOf(other)).toMatchObject([{ status: 403 }]);
+  expect(await logOf(other)).toMatchObject([{ status: 403, requestBody: null }]);
 });
 
 test("bodies are capped, and stripped of secrets in JSON and XML alike", async () => {
@@ -89,12 +89,14 @@ test("bodies are capped, and stripped of secrets in JSON and XML alike", async (
     `<User token="${secret}"><userName>xml</userName><!-- ${secret} --><p:Password xmlns:p="urn:p"><![CDATA[${secret}]]></p:Password></User>`,
   );
   await huddle(`<User><password>${secret}</User>`);
+  await org.scim.post("/Users", JSON.stringify(JSON.stringify({ password: secret })));
+  await huddle(`<User><a name="password">${secret}</a><b><key>password</key><value>${secret}</value></b></User>`);
   await org.user({ title: "T".repeat(200_000) });
 
   const log = await logOf(org);
-  expect(log).toHaveLength(10);
+  expect(log).toHaveLength(12);
   expect(JSON.stringify(log)).not.toMatch(new RegExp(`${secret}|${org.token}`));
-  expect(log[2].requestBody).toContain("<userName>xml</userName>");
-  expect(log[6].requestBody).toBe('{"userName":"wide","password":"[hidden]"}');
+  expect(log[4].requestBody).toContain("<userName>xml</userName>");
+  expect(log[8].requestBody).toBe('{"userName":"wide","password":"[hidden]"}');
   expect([log[0].requestBody.length, log[0].responseBody.length]).toEqual([8001, 8001]);
 });

@@ -127,7 +127,7 @@ test("after three days it is disabled, and a replay takes up where it stood, or 
     status: "failing",
     lastError: expect.stringMatching(/redirects are not followed/),
   });
-  await must(200, admin.patch(org.path, { policy: { retention: {} } }));
+  await must(200, admin.patch(org.path, { policy: { retention: { eventDays: 400 } } }));
   await cronAt(3.1 * 86_400);
   await cronAt(9 * 86_400);
   expect([(await hook.state()).status, hook.received.map(({ path }) => path)]).toEqual([

@@ -3,51 +3,69 @@ import { AccessError } from "./errors.ts";
 import { isCanonical } from "./secrets.ts";
 import { ALGORITHM, type SigningKey, type SigningKeyRow } from "./signing-keys.ts";
 
-/** RFC 9068. The type keeps any other JWT that we sign from passing as an access token. */
+/** RFC 9068. The type keeps an ID token from passing as an access token. */
 const TYPE = "at+jwt";
-const AUDIENCE = "urn:gangway:directory";
+
+/** A client's own token is for the directory. A person's is only for reading about that person. */
+const AUDIENCES = { directory: "urn:gangway:directory", person: "urn:gangway:person" };
+
+export type Audience = keyof typeof AUDIENCES;
 
 export interface Grant {
   issuer: string;
   clientId: string;
   scopes: string[];
   seconds: number;
+  person?: { userId: string; authorization: string };
 }
 
-export function signAccessToken(key: SigningKey, { issuer, clientId, scopes, seconds }: Grant): Promise<string> {
-  const now = Math.floor(Date.now() / 1000);
-  return new SignJWT({ client_id: clientId, scope: scopes.join(" ") })
-    .setProtectedHeader({ alg: ALGORITHM, typ: TYPE, kid: key.id })
-    .setIssuer(issuer)
-    .setSubject(clientId)
-    .setAudience(AUDIENCE)
-    .setIssuedAt(now)
-    .setExpirationTime(now + seconds)
-    .setJti(crypto.randomUUID())
+export function signJwt(key: SigningKey, typ: string, claims: JWTPayload, seconds: number): Promise<string> {
+  const iat = Math.floor(Date.now() / 1000);
+  return new SignJWT({ ...claims, iat, exp: iat + seconds })
+    .setProtectedHeader({ alg: ALGORITHM, typ, kid: key.id })
     .sign(key.privateKey);
+}
+
+export function signAccessToken(
+  key: SigningKey,
+  { issuer, clientId, scopes, seconds, person }: Grant,
+): Promise<string> {
+  const subject = person
+    ? { aud: AUDIENCES.person, sub: person.userId, authorization: person.authorization }
+    : { aud: AUDIENCES.directory, sub: clientId };
+  return signJwt(
+    key,
+    TYPE,
+    { iss: issuer, ...subject, client_id: clientId, scope: scopes.join(" "), jti: crypto.randomUUID() },
+    seconds,
+  );
 }
 
 export function badToken(): AccessError {
   return new AccessError("badCredential", "The token is not valid: it is unknown, revoked or expired.");
 }
 
-/** What a token says before it is checked: enough to fetch its key and its client in one round trip. */
-export function claimedBy(token: string): { keyId: string; clientId: string } {
+/** What a JWT says before it is checked: enough to fetch its key and its subject in one round trip. */
+export function claimedBy(token: string): { keyId: string; audience?: Audience; claims: JWTPayload } | undefined {
   try {
-    const [{ kid }, { client_id }] = [decodeProtectedHeader(token), decodeJwt(token)];
-    if (typeof kid === "string" && typeof client_id === "string" && isCanonical(token)) {
-      return { keyId: kid, clientId: client_id };
-    }
+    const [{ kid }, claims] = [decodeProtectedHeader(token), decodeJwt(token)];
+    const audience =
+      claims.aud === AUDIENCES.person ? "person" : claims.aud === AUDIENCES.directory ? "directory" : undefined;
+    return typeof kid === "string" && isCanonical(token) ? { keyId: kid, audience, claims } : undefined;
   } catch {
-    // Not a JWT at all.
+    return undefined;
   }
-  throw badToken();
 }
 
 /** The issuer is not compared: only this gateway has the key, and it may answer to several host names. */
-export async function verifyAccessToken(token: string, key: SigningKeyRow): Promise<JWTPayload> {
+export async function verifyAccessToken(
+  token: string,
+  key: SigningKeyRow | undefined,
+  audience: Audience,
+): Promise<JWTPayload> {
+  if (!key) throw badToken();
   try {
-    const options = { algorithms: [ALGORITHM], typ: TYPE, audience: AUDIENCE, requiredClaims: ["exp"] };
+    const options = { algorithms: [ALGORITHM], typ: TYPE, audience: AUDIENCES[audience], requiredClaims: ["exp"] };
     return (await jwtVerify(token, key.publicJwk, options)).payload;
   } catch (error) {
     throw error instanceof errors.JOSEError ? badToken() : error;

@@ -7,7 +7,7 @@ import { reachOf } from "./reach.ts";
 import { includesScope } from "./scopes.ts";
 import { digest, sameSecret } from "./secrets.ts";
 import type { Services } from "./services.ts";
-import { selectKey } from "./signing-keys.ts";
+import { selectTokenKey } from "./signing-keys.ts";
 
 /** Runs a request as the holder of a static token or an access token. */
 export async function withBearer<Result>(
@@ -30,10 +30,16 @@ async function loadStaticToken(db: Database, id: string, token: string): Promise
 }
 
 async function loadAccessToken(db: Database, token: string): Promise<Access> {
-  const { keyId, clientId } = claimedBy(token);
-  const [key, row, tenants] = await db.batch([selectKey(keyId), selectCredential(clientId), reachOf(clientId)]);
-  if (!key || row?.kind !== "client") throw badToken();
-  const { exp = 0, scope } = await verifyAccessToken(token, key);
+  const claimed = claimedBy(token);
+  if (claimed?.audience !== "directory") throw badToken();
+  const clientId = String(claimed.claims.client_id);
+  const [key, row, tenants] = await db.batch([
+    selectTokenKey(claimed.keyId),
+    selectCredential(clientId),
+    reachOf(clientId),
+  ]);
+  const { exp = 0, scope } = await verifyAccessToken(token, key, "directory");
+  if (row?.kind !== "client") throw badToken();
   const until = Math.min(exp * 1000, row.expiresAt ?? Number.POSITIVE_INFINITY);
   if (until <= Date.now()) throw badToken();
   const scopes = String(scope)

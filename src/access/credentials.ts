@@ -3,7 +3,7 @@ import type { Database } from "../storage/database.ts";
 import { isFault } from "../storage/errors.ts";
 import { GATEWAY, record } from "../storage/events.ts";
 import { build, command, guard, type Statement, selectAll, selectOne } from "../storage/statements.ts";
-import { credentials } from "../storage/tables.ts";
+import { applications, credentials } from "../storage/tables.ts";
 import { AccessError } from "./errors.ts";
 import { getOperator } from "./operators.ts";
 import { getOrganization } from "./organizations.ts";
@@ -21,8 +21,12 @@ function requireHolder(db: Database, { organization, operator }: Holder): Promis
   return operator === undefined ? getOrganization(db, organization) : getOperator(db, operator);
 }
 
-const isHeldBy = ({ organization, operator }: Holder): SQL =>
-  operator === undefined ? sql`organization = ${organization}` : sql`operator = ${operator}`;
+/** An application's client is managed through the application. */
+function isHeldBy({ organization, operator }: Holder): SQL {
+  return operator === undefined
+    ? sql`organization = ${organization} and id not in (select id from ${applications})`
+    : sql`operator = ${operator}`;
+}
 
 /** The settings that each kind has, with their defaults. All are in seconds. */
 export const DEFAULT_SETTINGS = {
@@ -137,12 +141,11 @@ export async function listCredentials(db: Database, holder: Holder): Promise<Cre
   return rows.map(present);
 }
 
-export async function createCredential(
+export async function newCredentialRow(
   admin: Admin,
   holder: Holder,
   input: NewCredential,
-): Promise<CredentialWithSecret> {
-  await requireHolder(admin.db, holder);
+): Promise<{ row: CredentialRow; secret: string }> {
   const { kind, name, scopes, expiresAt = null, id = randomHex(12), secret: brought, ...settings } = input;
   if (kind !== "client" && holder.operator)
     throw new AccessError("invalid", 'An operator can only have a credential of "kind" client.');
@@ -165,6 +168,16 @@ export async function createCredential(
     revision: newRevision(),
     createdAt: Date.now(),
   };
+  return { row, secret };
+}
+
+export async function createCredential(
+  admin: Admin,
+  holder: Holder,
+  input: NewCredential,
+): Promise<CredentialWithSecret> {
+  await requireHolder(admin.db, holder);
+  const { row, secret } = await newCredentialRow(admin, holder, input);
   try {
     await admin.db.batch([
       command(build.insert(credentials).values(row)),
@@ -210,14 +223,27 @@ function change(
   ]);
 }
 
-/** Gives a new secret. The present one goes on working for `overlapSeconds`, and any older one stops. */
+interface Rotation {
+  overlapSeconds: number;
+  secret?: string;
+}
+
 export async function rotateCredential(
   admin: Admin,
   holder: Holder,
   id: string,
-  { overlapSeconds, secret: brought }: { overlapSeconds: number; secret?: string },
+  rotation: Rotation,
 ): Promise<CredentialWithSecret> {
-  const before = await findCredential(admin.db, holder, id);
+  return replaceSecret(admin, holder, await findCredential(admin.db, holder, id), rotation);
+}
+
+/** Gives a new secret. The present one goes on working for `overlapSeconds`, and any older one stops. */
+export async function replaceSecret(
+  admin: Admin,
+  holder: Holder,
+  before: CredentialRow,
+  { overlapSeconds, secret: brought }: Rotation,
+): Promise<CredentialWithSecret> {
   const { secret, stored } = await newSecret(admin, before.kind, before.id, brought);
   const changes = {
     secret: stored,

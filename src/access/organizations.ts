@@ -83,9 +83,14 @@ export async function updateOrganization(
   changes: OrganizationChanges,
 ): Promise<Organization> {
   const before = await getOrganization(admin.db, id);
-  const after = { ...before, ...changes, policy: withDefaults({ ...before.policy, ...changes.policy }) };
+  // Unlike the other parts, retention is merged: a setting that fell back to its default could remove data for good.
+  const retention = changes.policy?.retention && {
+    retention: { ...before.policy.retention, ...changes.policy.retention },
+  };
+  const parts = { ...changes.policy, ...retention };
+  const after = { ...before, ...changes, policy: withDefaults({ ...before.policy, ...parts }) };
   if (JSON.stringify(after) === JSON.stringify(before)) return before;
-  const policy = Object.entries(changes.policy ?? {}).reduce(
+  const policy = Object.entries(parts).reduce(
     (stored, [part, value]) => sql`json_set(${stored}, ${`$.${part}`}, json(${JSON.stringify(value)}))`,
     sql`${organizations.policy}`,
   );

@@ -21,7 +21,7 @@ export function isCanonical(compact: string): boolean {
 }
 
 /** Each purpose has a key of its own, so that nothing sealed for one can be passed off as another. */
-type Purpose = "signing key" | "cam key" | "webhook secret" | "cursor";
+type Purpose = "signing key" | "cam key" | "webhook secret" | "cursor" | "sign-in";
 
 function keyFor(masterKey: string, purpose: Purpose): Uint8Array {
   return new Uint8Array(hkdfSync("sha256", masterKey, "gangway", purpose, 32));

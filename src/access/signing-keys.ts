@@ -1,59 +1,109 @@
-import { eq, isNull, sql } from "drizzle-orm";
+import { sql } from "drizzle-orm";
 import { calculateJwkThumbprint, exportJWK, exportPKCS8, generateKeyPair, importPKCS8, type JWK } from "jose";
+import type { Database } from "../storage/database.ts";
+import { GATEWAY, record } from "../storage/events.ts";
+import { purge } from "../storage/purge.ts";
 import { command, type Statement, selectAll, selectOne } from "../storage/statements.ts";
 import { signingKeys } from "../storage/tables.ts";
+import { outdate } from "./reach.ts";
 import { seal, unsealStored } from "./secrets.ts";
-import type { Services } from "./services.ts";
+import type { Admin, Services } from "./services.ts";
 
 export const ALGORITHM = "RS256";
 
 export type SigningKeyRow = typeof signingKeys.$inferSelect;
 
+/** SAML has a key of its own, because applications pin its certificate and cannot follow a rotation by themselves. */
+export type KeyPurpose = SigningKeyRow["purpose"];
+
 export interface SigningKey {
   id: string;
+  pem: string;
   privateKey: CryptoKey;
+  certificate: string | null;
 }
 
-export const selectCurrentKey: Statement<SigningKeyRow | undefined> = selectOne(
-  signingKeys,
-  isNull(signingKeys.retiredAt),
-);
+/** A day more than the longest that a token can last. */
+const RETIRED_MS = 366 * 86_400_000;
 
-export function selectKey(id: string): Statement<SigningKeyRow | undefined> {
-  return selectOne(signingKeys, eq(signingKeys.id, id));
+export function selectCurrentKey(purpose: KeyPurpose): Statement<SigningKeyRow | undefined> {
+  return selectOne(signingKeys, sql`purpose = ${purpose} and retired_at is null`);
 }
 
-/** Makes the first key. Of requests that race to, one wins and all use its key. */
-async function createFirstKey({ db, masterKey }: Services): Promise<SigningKeyRow> {
-  const { publicKey, privateKey } = await generateKeyPair(ALGORITHM, { extractable: true });
-  const { kty, n, e } = await exportJWK(publicKey);
-  const kid = await calculateJwkThumbprint({ kty, n, e });
-  const publicJwk = JSON.stringify({ kty, n, e, kid, alg: ALGORITHM, use: "sig" });
-  const sealed = await seal(masterKey, "signing key", await exportPKCS8(privateKey));
-  const [, current] = await db.batch([
-    command(sql`
-      insert into ${signingKeys} (id, public_jwk, sealed_key, created_at)
-      select ${kid}, ${publicJwk}, ${sealed}, ${Date.now()}
-      where not exists (select 1 from ${signingKeys} where retired_at is null)`),
-    selectCurrentKey,
-  ]);
+export function selectTokenKey(id: string): Statement<SigningKeyRow | undefined> {
+  return selectOne(signingKeys, sql`purpose = 'tokens' and id = ${id}`);
+}
+
+/** Stores a new key, unless there is a current one. So of requests that race to make the first, one wins. */
+async function insertKey(masterKey: string, purpose: KeyPurpose): Promise<{ id: string; insert: Statement }> {
+  const pair = await generateKeyPair(ALGORITHM, { extractable: true });
+  const { kty, n, e } = await exportJWK(pair.publicKey);
+  const id = await calculateJwkThumbprint({ kty, n, e });
+  const publicJwk = JSON.stringify({ kty, n, e, kid: id, alg: ALGORITHM, use: "sig" });
+  const sealed = await seal(masterKey, "signing key", await exportPKCS8(pair.privateKey));
+  const certificate = purpose === "saml" ? await (await import("./certificate.ts")).selfSigned(pair) : null;
+  const insert = command(sql`
+    insert into ${signingKeys} (id, purpose, public_jwk, certificate, sealed_key, created_at)
+    select ${id}, ${purpose}, ${publicJwk}, ${certificate}, ${sealed}, ${Date.now()}
+    where not exists (${selectCurrentKey(purpose).sql})`);
+  return { id, insert };
+}
+
+async function createFirstKey({ db, masterKey }: Services, purpose: KeyPurpose): Promise<SigningKeyRow> {
+  const [, current] = await db.batch([(await insertKey(masterKey, purpose)).insert, selectCurrentKey(purpose)]);
   if (!current) throw new Error("The signing key was not stored.");
   return current;
 }
 
-let opened: (SigningKey & { masterKey: string }) | undefined;
+const opened = new Map<KeyPurpose, SigningKey & { masterKey: string }>();
 
 /** Opens the key that `selectCurrentKey` found, or makes one if it found none. */
-export async function openSigningKey(services: Services, found: SigningKeyRow | undefined): Promise<SigningKey> {
-  const { id, sealedKey } = found ?? (await createFirstKey(services));
+export async function openSigningKey(
+  services: Services,
+  purpose: KeyPurpose,
+  found: SigningKeyRow | undefined,
+): Promise<SigningKey> {
+  const { id, sealedKey, certificate } = found ?? (await createFirstKey(services, purpose));
   const { masterKey } = services;
-  if (opened?.id === id && opened.masterKey === masterKey) return opened;
-  const privateKey = await importPKCS8(await unsealStored(masterKey, "signing key", sealedKey), ALGORITHM);
-  opened = { id, privateKey, masterKey };
-  return opened;
+  const known = opened.get(purpose);
+  if (known?.id === id && known.masterKey === masterKey) return known;
+  const pem = await unsealStored(masterKey, "signing key", sealedKey);
+  const key = { id, pem, certificate, privateKey: await importPKCS8(pem, ALGORITHM), masterKey };
+  opened.set(purpose, key);
+  return key;
+}
+
+export async function currentKey(services: Services, purpose: KeyPurpose): Promise<SigningKey> {
+  return openSigningKey(services, purpose, await services.db.run(selectCurrentKey(purpose)));
 }
 
 export async function publicKeys(services: Services): Promise<JWK[]> {
-  const rows = await services.db.run(selectAll(signingKeys, sql`order by created_at desc`));
-  return (rows.length > 0 ? rows : [await createFirstKey(services)]).map((row) => row.publicJwk);
+  const rows = await services.db.run(
+    selectAll(signingKeys, sql`where purpose = 'tokens' order by retired_at is not null, created_at desc`),
+  );
+  return (rows.length > 0 ? rows : [await createFirstKey(services, "tokens")]).map((row) => row.publicJwk);
+}
+
+/** Signs with a new key from now on. What the old ones signed stays valid, unless `revokePrevious`. */
+export async function rotateKey(
+  admin: Admin,
+  { purpose, revokePrevious }: { purpose: KeyPurpose; revokePrevious: boolean },
+): Promise<{ id: string }> {
+  const { id, insert } = await insertKey(admin.masterKey, purpose);
+  await admin.db.batch([
+    // A retired key only verifies, so its private half need not be kept.
+    command(
+      sql`update ${signingKeys} set retired_at = ${Date.now()}, sealed_key = '' where purpose = ${purpose} and retired_at is null`,
+    ),
+    ...(revokePrevious ? [command(sql`delete from ${signingKeys} where purpose = ${purpose}`), outdate(sql`1`)] : []),
+    insert,
+    ...record(GATEWAY, admin.origin, [
+      { type: "key.rotated", resourceType: "Key", resourceId: id, data: { purpose, revokePrevious } },
+    ]),
+  ]);
+  return { id };
+}
+
+export function purgeRetiredKeys(db: Database): Promise<void> {
+  return purge(db, signingKeys, sql`id`, sql`retired_at < ${Date.now() - RETIRED_MS}`);
 }

@@ -16,11 +16,11 @@ function rowOf({ document, links = [] }: Resource): string[] {
   return [
     (textAt(document, "userName") ?? "").trim(),
     document.active === false ? "Deactivated" : "Active",
-    // A spreadsheet that splits at semicolons would make a cell, and so perhaps a formula, of each name after one.
     links.map((group) => group.display.trim()).join(" | "),
     valueAt(document, CAM_USER_URN, "isPrivileged") === true ? "Yes" : "No",
     lastLogin === undefined ? "" : new Date(lastLogin).toISOString().slice(0, 19).replace("T", " "),
-  ];
+    // In many countries a spreadsheet splits at semicolons, and would find a cell after each.
+  ].map((cell) => cell.replace(/[;\t\r\n][\s"]*(?=[=+@-])/g, "$&'"));
 }
 
 /** The byte-order mark makes Excel read UTF-8, and a cell that starts like a formula gets an apostrophe in front. */

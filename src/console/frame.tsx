@@ -29,6 +29,7 @@ function menuOf(visit: Visit | OrgVisit): Menu {
       "Settings",
       under(
         ["Credentials", "/credentials"],
+        ["Integrations", "/integrations"],
         ["Webhooks", "/webhooks"],
         ["Ships", "/ships"],
         ["Schemas", "/schemas"],

@@ -4,6 +4,7 @@ import { accessReview } from "./access-review.ts";
 import { account } from "./pages/account.tsx";
 import { connect } from "./pages/connect.tsx";
 import { credentials } from "./pages/credentials.tsx";
+import { integration, integrations } from "./pages/integrations.tsx";
 import { deleted, groups, users } from "./pages/lists.tsx";
 import { audit, requests } from "./pages/logs.tsx";
 import { operator, operators } from "./pages/operators.tsx";
@@ -29,6 +30,8 @@ const IN_ORGANIZATION = {
   "/audit": audit,
   "/requests": requests,
   "/credentials": credentials,
+  "/integrations": integrations,
+  "/integrations/:id": integration,
   "/webhooks": webhooks,
   "/ships": ships,
   "/schemas": schemas,

@@ -23,7 +23,7 @@ export function servePage<V extends Visit>(gate: Gate<V>, page: Page<V>): { GET:
         <Frame visit={visit} section={page.section} view={view} notice={notice} error={error} />
       </Forms.Provider>
     );
-    return respond(visit.c, view.title, body, status);
+    return respond(visit.c, view.title, body, { status });
   }
 
   return {

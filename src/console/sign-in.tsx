@@ -2,19 +2,16 @@ import type { Child } from "hono/jsx";
 import { AccessError } from "../access/errors.ts";
 import { signInOperator, signOutOperator } from "../access/operator-sessions.ts";
 import { createOperator, listOperators } from "../access/operators.ts";
-import { randomHex, sameSecret } from "../access/secrets.ts";
+import { sameSecret } from "../access/secrets.ts";
 import { NEW_OPERATOR } from "../api/admin/messages.ts";
 import { failureOf } from "../gateway/failure.ts";
 import type { Context, Handler } from "../gateway/router.ts";
 import type { Parameters } from "../http/parameters.ts";
-import { csrfToken, readCookie, readOwnForm, redirect, withCookie } from "../pages/browser.ts";
+import { formToken, readAnonymousForm, readCookie, redirect, withCookie } from "../pages/browser.ts";
 import { respondAlone } from "../pages/document.tsx";
 import { Alert, Field, Form, Forms, Submit } from "../pages/forms.tsx";
 import { checked } from "./page.ts";
 import { anyOperator, homeOf, SESSION_COOKIE, signedIn } from "./visit.ts";
-
-/** Before there is a session, this cookie is what the form's CSRF token is tied to. */
-const FORM_COOKIE = "form";
 
 const hasOwner = async (c: Context): Promise<boolean> =>
   (await listOperators(c.env.services.db)).some(({ role }) => role === "owner");
@@ -49,19 +46,16 @@ function firstOwnerForm(): Child {
 }
 
 async function show(c: Context, refusal?: { form: Parameters; detail: string; status: number }): Promise<Response> {
-  const cookie = readCookie(c, FORM_COOKIE) ?? randomHex(32);
+  const { csrf, remember } = formToken(c);
   const isSetUp = await hasOwner(c);
   const content = (
-    <Forms.Provider value={{ csrf: csrfToken(cookie), refused: refusal?.form }}>
+    <Forms.Provider value={{ csrf, refused: refusal?.form }}>
       {refusal && <Alert tone="bad">{refusal.detail}</Alert>}
       {isSetUp ? signInForm() : firstOwnerForm()}
     </Forms.Provider>
   );
-  return withCookie(
-    c,
-    respondAlone(c, isSetUp ? "Sign in to the console" : "Set up the console", content, refusal?.status),
-    FORM_COOKIE,
-    cookie,
+  return remember(
+    respondAlone(c, isSetUp ? "Sign in to the console" : "Set up the console", content, { status: refusal?.status }),
   );
 }
 
@@ -75,7 +69,7 @@ async function createFirstOwner(c: Context, form: Parameters): Promise<void> {
 }
 
 async function submit(c: Context): Promise<Response> {
-  const form = await readOwnForm(c, readCookie(c, FORM_COOKIE));
+  const form = await readAnonymousForm(c);
   const { services, correlationId } = c.env;
   try {
     if (form.get("do") === "setUp") await createFirstOwner(c, form);

@@ -15,6 +15,8 @@ export interface Caller {
   origin: Origin;
   /** The URL in front of `/Users` and `/Groups`, for locations. */
   baseUrl: string;
+  /** Collects the organizations whose resources the request turns out to be about. */
+  touched?: Set<Tenant>;
 }
 
 /** An administrator at work in one organization. */
@@ -33,6 +35,7 @@ export function inReach(caller: Caller, column: SQL = sql`r.organization`): SQL 
 export function tenantOf(caller: Caller, organization: string): Tenant {
   const tenant = caller.tenants.find(({ id }) => id === organization);
   if (!tenant) throw new Error("A query returned a row from outside the caller's organizations.");
+  caller.touched?.add(tenant);
   return tenant;
 }
 

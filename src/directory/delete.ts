@@ -36,7 +36,8 @@ export function deleteResource(
       guard(isUnchanged(resource, ifVersion !== undefined)),
       ...shelveLinks(resource, caller.origin),
       command(sql`
-        update ${resources} set deleted_at = ${Date.now()}, version = version + 1, revision = revision + 1
+        update ${resources} set deleted_at = ${Date.now()}, epoch = epoch + 1,
+          version = version + 1, revision = revision + 1
         where seq = ${seq}`),
       ...changeLookups([{ id, before: document }]),
       adjustCounter(organization, type, -1),

@@ -5,17 +5,28 @@ import { events, formerMemberships, requestLog, resources } from "../storage/tab
 import type { Caller } from "./caller.ts";
 import { deleteResource } from "./delete.ts";
 import { getRemains, type Remains } from "./deleted.ts";
+import { wordsOf } from "./mentions.ts";
 import { untilUncontended } from "./retry.ts";
 
 /** The attributes by which a request can be known to be about someone. */
-const IDENTIFYING = ["userName", "externalId", "displayName", "formatted", "familyName", "employeeNumber"];
+const IDENTIFYING = [
+  "userName",
+  "externalId",
+  "displayName",
+  "formatted",
+  "givenName",
+  "familyName",
+  "nickName",
+  "streetAddress",
+  "employeeNumber",
+];
 const MAX_MARKS = 200;
 
 /** What has identified the person, now or in any event that is still kept. */
 async function marksOf({ db }: Caller, { id, organization, seq }: Remains): Promise<string[]> {
   const rows = await db.run(
     query<{ mark: string }>(sql`
-      select distinct substr(node.atom, 1, 200) as mark
+      select distinct substr(node.atom, 1, 1000) as mark
       from (
         select document as body from ${resources} where seq = ${seq}
         union all select data from ${events} where organization = ${organization} and resource_id = ${id}
@@ -25,7 +36,7 @@ async function marksOf({ db }: Caller, { id, organization, seq }: Remains): Prom
           or (node.key = 'value' and (node.path like '%emails[%' or node.path like '%phoneNumbers[%')))
       limit ${MAX_MARKS}`),
   );
-  return [id, ...rows.flatMap(({ mark }) => [mark, mark.toLowerCase(), mark.toUpperCase()])];
+  return [id, ...rows.map(({ mark }) => mark)].map(wordsOf).filter((words) => words !== "");
 }
 
 /**
@@ -48,8 +59,7 @@ export function eraseUser(caller: Caller, id: string): Promise<void> {
       ),
       command(sql`
         delete from ${requestLog} where organization = ${organization} and exists (
-          select 1 from json_each(${JSON.stringify([...new Set(marks)])}) mark
-          where instr(lower(concat_ws(' ', ${requestLog}.path, detail, request_body, response_body)), lower(mark.value)) > 0)`),
+          select 1 from json_each(${JSON.stringify(marks)}) mark where instr(words, mark.value) > 0)`),
       ...record(organization, caller.origin, [{ type: "user.erased", resourceType: "User", resourceId: id, data }]),
     ]);
   });

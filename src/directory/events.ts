@@ -72,11 +72,14 @@ export async function listChanges(
   if (after !== "latest" && after < kept.from) {
     throw new DirectoryError(
       "expired",
-      `Events up to ${kept.from} are older than the retention, and gone. Take a new position with after=latest, then read the whole directory again.`,
+      `Events up to ${kept.from} are older than the retention, and gone. The latest is ${kept.to}: go on from there, and read the whole directory again.`,
     );
   }
+  // A reader gets ahead when the database is restored to an earlier time, and would then silently skip changes.
+  if (after !== "latest" && after > kept.to)
+    throw new DirectoryError("invalid", `"after" is past the latest event, which is ${kept.to}.`);
   // A reader that has caught up moves past the other kinds of event, and so stays ahead of the retention.
-  return { events: found, next: found.at(-1)?.seq ?? Math.max(kept.to, after === "latest" ? 0 : after) };
+  return { events: found, next: found.at(-1)?.seq ?? kept.to };
 }
 
 export interface EventSearch {

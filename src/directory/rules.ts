@@ -4,7 +4,7 @@ import { asList, isObject, type Json, type JsonObject, textAt, valueAt, withEntr
 import { LIMITS } from "../scim/limits.ts";
 import type { ResourceTypeName } from "../scim/schemas/attribute.ts";
 import { CAM_USER_URN } from "../scim/schemas/cam.ts";
-import type { Caller } from "./caller.ts";
+import { type Caller, tenantOf } from "./caller.ts";
 import { withCrewRules } from "./crew.ts";
 import { DirectoryError } from "./errors.ts";
 
@@ -26,7 +26,7 @@ export function homeOf(caller: Caller, type: ResourceTypeName, body: Json): Tena
     caller.tenants.length === 1
       ? caller.tenants
       : caller.tenants.filter(({ policy }) => type === "User" && ownsDomain(policy, domainOf(addressOf(body).address)));
-  if (candidates.length === 1 && candidates[0]) return candidates[0];
+  if (candidates.length === 1 && candidates[0]) return tenantOf(caller, candidates[0].id);
   const cause = type === "User" ? 'the domain of "userName" does not single one out' : "a group belongs to one";
   throw new DirectoryError(
     "invalid",

@@ -124,11 +124,12 @@ function rewrite(caller: Caller, stored: Stored, document: JsonObject, passwordH
   const { seq, id, organization, type, document: before } = stored.resource;
   const { display, nameKey, search } = derivedColumns(type, document);
   const schema = typeIn(tenantOf(caller, organization), type);
+  const endsSignIns = passwordHash !== stored.passwordHash || document.active === false;
   return [
     command(sql`
       update ${resources} set display = ${display}, name_key = ${nameKey}, password_hash = ${passwordHash},
         document = ${JSON.stringify(document)}, search = ${JSON.stringify(search)},
-        version = version + 1, revision = revision + 1, updated_at = max(updated_at, ${Date.now()})
+        epoch = epoch + ${Number(endsSignIns)}, version = version + 1, revision = revision + 1, updated_at = max(updated_at, ${Date.now()})
       where seq = ${seq}`),
     ...changeLookups([{ id, before, after: document }]),
     ...record(organization, caller.origin, [

@@ -21,7 +21,10 @@ export function afterwards(exchange: Exchange, request: Request, response: Respo
 
   const warning = response.headers.get("Gangway-Warning") ?? undefined;
   const outcome: Outcome = notes.error ? "failure" : warning ? "warning" : "success";
-  const logging = tenants.filter((tenant) => outcome !== "success" || tenant.logAllUntil > Date.now());
+  const isForOne = exchange.subjects.size === 1;
+  const logging = (isForOne ? [...exchange.subjects] : tenants).filter(
+    (tenant) => outcome !== "success" || tenant.logAllUntil > Date.now(),
+  );
   if (credential && logging.length > 0) {
     const detail = exchange.failureDetail ?? warning;
     const answered = {
@@ -31,7 +34,7 @@ export function afterwards(exchange: Exchange, request: Request, response: Respo
       credential,
       outcome,
       detail,
-      isForOne: tenants.length === 1,
+      isForOne,
     };
     later("request log", async () => (await import("../request-log/write.ts")).logRequest(db, logging, answered));
   }

@@ -24,12 +24,21 @@ export function callerOf(c: Context, entrance: Entrance, access: Access, db: Dat
   const { notes, correlationId, baseUrl } = c.env;
   const named = c.req.param("org");
   notes.credential = id;
-  // Noted before the checks, so that a refusal reaches the request log; but never that of another organization.
-  c.env.tenants = access.tenants.filter((tenant) => access.tenants.length === 1 || (named ?? tenant.id) === tenant.id);
+  // Noted before the checks, so that a refusal reaches the request log.
+  const meant = access.tenants.filter((tenant) => (named ?? tenant.id) === tenant.id);
+  c.env.tenants = meant.length > 0 ? meant : access.tenants;
+  c.env.subjects = new Set(meant.length === 1 ? meant : []);
   const tenants = authorize(access, permission, named);
   notes.organizations = tenants.slice(0, 20).map((tenant) => tenant.id);
   const origin = { actor: { type: kind, id, name }, format: entrance.format, correlationId };
-  return { db, tenants, origin, baseUrl: baseUrl + entrance.basePath(c) };
+  const isAboutOne = c.req.method !== "GET" && !/\/(?:bulk|\.search)$/.test(c.req.path);
+  return {
+    db,
+    tenants,
+    origin,
+    touched: isAboutOne ? c.env.subjects : undefined,
+    baseUrl: baseUrl + entrance.basePath(c),
+  };
 }
 
 export function bearer(entrance: Entrance, permission: Permission, handle: CallerHandler): Handler {

@@ -26,6 +26,8 @@ export class Exchange {
   readonly notes: Omit<LogLine, "correlationId"> = {};
   /** The organizations that the request was for, once its credential is known. */
   tenants: Tenant[] = [];
+  /** Those of them that it is known to be about, and about no other. Only then may their log have its content. */
+  subjects = new Set<Tenant>();
   /** For their request logs. The log line does not have it, as it repeats parts of the request. */
   failureDetail: string | undefined;
   readonly #env: Env;

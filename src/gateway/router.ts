@@ -1,4 +1,5 @@
-import { Hono, type Context as HonoContext } from "hono";
+import { Hono, type Context as HonoContext, type MiddlewareHandler } from "hono";
+import { cors } from "hono/cors";
 import { HttpError } from "../http/errors.ts";
 import type { Exchange } from "./exchange.ts";
 import { type Failure, failureOf } from "./failure.ts";
@@ -17,14 +18,25 @@ export interface Api {
   bases: string[];
   routes: Routes;
   renderError(failure: Failure, c: Context): Response;
+  /** Whether scripts on other sites may call a path. Such paths use no cookies, so any site may. */
+  isOpenToScripts?(path: string): boolean;
   /** Wraps the 404 and the 405, so that a caller with a bad credential is told that first. */
   refusing?(refuse: () => never): Handler;
 }
 
+const allowAnyOrigin = cors({
+  allowMethods: ["GET", "POST"],
+  allowHeaders: ["Authorization", "Content-Type"],
+  exposeHeaders: ["WWW-Authenticate"],
+  maxAge: 86_400,
+});
+const CORS: MiddlewareHandler = (c, next) =>
+  c.req.method === "OPTIONS" && !c.req.header("Origin") ? next() : allowAnyOrigin(c, next);
+
 const segmentsOf = (path: string): string[] => path.split("/").filter((segment) => segment !== "");
 
 /** Builds an app whose paths ignore case in their fixed parts, and doubled or trailing slashes. */
-export function api({ bases, routes, renderError, refusing = (refuse) => refuse }: Api): App {
+export function api({ bases, routes, renderError, isOpenToScripts, refusing = (refuse) => refuse }: Api): App {
   const spellings = new Set<string>();
   const canonical = (segment: string): string =>
     spellings.has(segment.toLowerCase()) ? segment.toLowerCase() : segment;
@@ -45,6 +57,7 @@ export function api({ bases, routes, renderError, refusing = (refuse) => refuse 
       const wrongMethod = refusing(() => {
         throw new HttpError(405, "wrongMethod", `This path takes ${allowed}.`, { Allow: allowed });
       });
+      if (isOpenToScripts?.(path)) app.use(`/${segments.join("/")}`, CORS);
       app.all(`/${segments.join("/")}`, (c) =>
         (handlers[c.req.method === "HEAD" ? "GET" : (c.req.method as Method)] ?? wrongMethod)(c),
       );

@@ -59,3 +59,8 @@ export function queryOf(request: Request): Parameters {
 export async function readForm(request: Request): Promise<Parameters> {
   return new Parameters((await readText(request)).trim());
 }
+
+/** For the endpoints that take the same parameters in a GET's query and in a POST's form. */
+export async function readParameters(request: Request): Promise<Parameters> {
+  return request.method === "POST" ? readForm(request) : new Parameters(new URL(request.url).search.slice(1));
+}

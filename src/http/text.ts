@@ -8,7 +8,11 @@ export async function readText(
 ): Promise<string> {
   const bytes = await readBytes(request);
   const charset = /;\s*charset\s*=\s*["']?([^"';\s]+)/i.exec(request.headers.get("content-type") ?? "")?.[1];
-  const decoder = decoderFor(marked(bytes) ?? plausible(charset ?? declared?.(bytes)));
+  return decodeText(bytes, charset ?? declared?.(bytes));
+}
+
+export function decodeText(bytes: Uint8Array, label: string | undefined): string {
+  const decoder = decoderFor(marked(bytes) ?? plausible(label));
   try {
     return decoder.decode(bytes).replace(/^\uFEFF+/, "");
   } catch {

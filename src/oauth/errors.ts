@@ -1,14 +1,21 @@
 import type { Failure } from "../gateway/failure.ts";
 import { HttpError } from "../http/errors.ts";
 
-/** RFC 6749 §5.2. */
+/** RFC 6749 §4.1.2.1 and §5.2, RFC 6750 §3.1, RFC 7009 §2.2.1, and OpenID Connect Core §3.1.2.6. */
 export const CODES = [
   "invalid_request",
   "invalid_client",
   "invalid_grant",
+  "invalid_scope",
+  "invalid_token",
+  "insufficient_scope",
   "unauthorized_client",
   "unsupported_grant_type",
-  "invalid_scope",
+  "unsupported_response_type",
+  "unsupported_token_type",
+  "login_required",
+  "request_not_supported",
+  "request_uri_not_supported",
 ] as const;
 
 export type OAuthCode = (typeof CODES)[number];
@@ -18,13 +25,26 @@ export function oauthError(code: OAuthCode, description: string): HttpError {
   return new HttpError(401, code, description, { "WWW-Authenticate": 'Basic realm="gangway"' });
 }
 
-export function renderOAuthError({ status, code, detail, headers }: Failure): Response {
-  const other = status === 500 ? "server_error" : status === 503 ? "temporarily_unavailable" : "invalid_request";
-  const error = CODES.find((known) => known === code) ?? other;
+const BY_STATUS: Record<number, string> = {
+  401: "invalid_token",
+  403: "insufficient_scope",
+  429: "temporarily_unavailable",
+  500: "server_error",
+  503: "temporarily_unavailable",
+};
+
+export function errorFields({ status, code, detail }: Pick<Failure, "status" | "code" | "detail">): {
+  error: string;
+  error_description: string;
+} {
+  const error = CODES.find((known) => known === code) ?? BY_STATUS[status] ?? "invalid_request";
   // The description may hold only printable ASCII, without quotes and backslashes.
-  const description = detail.replaceAll('"', "'").replace(/[^ -~]|\\/g, "?");
-  return Response.json(
-    { error, error_description: description },
-    { status, headers: { ...headers, Pragma: "no-cache" } },
-  );
+  return { error, error_description: detail.replaceAll('"', "'").replace(/[^ -~]|\\/g, "?") };
+}
+
+export function renderOAuthError(failure: Failure): Response {
+  return Response.json(errorFields(failure), {
+    status: failure.status,
+    headers: { ...failure.headers, Pragma: "no-cache" },
+  });
 }

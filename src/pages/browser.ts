@@ -1,5 +1,5 @@
 import { parse, serialize } from "hono/utils/cookie";
-import { digest, sameSecret } from "../access/secrets.ts";
+import { digest, randomHex, sameSecret } from "../access/secrets.ts";
 import type { Context } from "../gateway/router.ts";
 import { HttpError } from "../http/errors.ts";
 import { type Parameters, readForm } from "../http/parameters.ts";
@@ -55,4 +55,17 @@ export async function readOwnForm(c: Context, cookie: string | undefined): Promi
     );
   }
   return form;
+}
+
+/** Before there is a session, a form's CSRF token is tied to this cookie. */
+const FORM_COOKIE = "form";
+
+/** The token for a form that anyone may be shown. `remember` gives the page the cookie that goes with it. */
+export function formToken(c: Context): { csrf: string; remember(response: Response): Response } {
+  const cookie = readCookie(c, FORM_COOKIE) ?? randomHex(32);
+  return { csrf: csrfToken(cookie), remember: (response) => withCookie(c, response, FORM_COOKIE, cookie) };
+}
+
+export function readAnonymousForm(c: Context): Promise<Parameters> {
+  return readOwnForm(c, readCookie(c, FORM_COOKIE));
 }

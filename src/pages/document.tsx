@@ -7,10 +7,22 @@ import { assetPath } from "./assets.ts";
 import { rootOf } from "./browser.ts";
 
 const POLICY =
-  "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; base-uri 'none'; frame-ancestors 'none'; form-action 'self'";
+  "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; base-uri 'none'; frame-ancestors 'none'";
 
-/** A whole page, under a policy that lets it load only our own assets and post only to us. */
-export function respond(c: Context, title: string, body: Child, status = 200, root = rootOf(c)): Response {
+export interface PageOptions {
+  status?: number;
+  root?: string;
+  /** Whether a form leads to an application. Browsers hold every redirect after a form to `form-action` as well. */
+  leavesSite?: boolean;
+}
+
+/** A whole page, under a policy that lets it load only our own assets. */
+export function respond(
+  c: Context,
+  title: string,
+  body: Child,
+  { status, root = rootOf(c), leavesSite }: PageOptions = {},
+): Response {
   const page = (
     <html lang="en">
       <head>
@@ -26,8 +38,8 @@ export function respond(c: Context, title: string, body: Child, status = 200, ro
   );
   const headers = {
     "Content-Type": "text/html; charset=utf-8",
-    "Content-Security-Policy": POLICY,
-    "Referrer-Policy": "same-origin",
+    "Content-Security-Policy": leavesSite ? POLICY : `${POLICY}; form-action 'self'`,
+    "Referrer-Policy": "strict-origin",
   };
   return new Response(`<!doctype html>${page}`, { status, headers });
 }
@@ -43,17 +55,17 @@ export function Brand({ root, href }: { root: string; href?: string }): JSX.Elem
 }
 
 /** A page that is one card, such as a sign-in form. */
-export function respondAlone(c: Context, title: string, content: Child, status = 200, root = rootOf(c)): Response {
+export function respondAlone(c: Context, title: string, content: Child, options: PageOptions = {}): Response {
   const body = (
     <main class="alone stack">
-      <Brand root={root} />
+      <Brand root={options.root ?? rootOf(c)} />
       <div class="card stack">
         <h1>{title}</h1>
         {content}
       </div>
     </main>
   );
-  return respond(c, title, body, status, root);
+  return respond(c, title, body, options);
 }
 
 export function renderErrorPage(
@@ -70,7 +82,7 @@ export function renderErrorPage(
       <p class="quiet small">Correlation id: {c.env.correlationId}</p>
     </>
   );
-  const response = respondAlone(c, titleOf(status), content, status, root);
+  const response = respondAlone(c, titleOf(status), content, { status, root });
   for (const [name, value] of Object.entries(headers ?? {})) response.headers.set(name, value);
   return response;
 }

@@ -21,3 +21,5 @@ for (const button of document.querySelectorAll(".copy button")) {
 // On a phone the menu scrolls sideways.
 const current = document.querySelector("nav [aria-current]");
 if (current) current.parentElement.scrollLeft = current.offsetLeft - 100;
+
+document.querySelector("form[data-automatic]")?.submit();

@@ -6,7 +6,7 @@ import type { Database } from "../storage/database.ts";
 import { command, query, type Statement, selectAll } from "../storage/statements.ts";
 import { organizations, requestLog } from "../storage/tables.ts";
 
-export type LoggedRequest = Omit<typeof requestLog.$inferSelect, "time"> & { time: string };
+export type LoggedRequest = Omit<typeof requestLog.$inferSelect, "time" | "words"> & { time: string };
 
 const LOG_ALL_MS = 3_600_000;
 
@@ -23,7 +23,7 @@ export async function listRequests(
       sql`where organization = ${organization} and ${matches} order by time desc, rowid desc limit ${limit} offset ${offset}`,
     ),
   );
-  return rows.map((row) => ({ ...row, time: new Date(row.time).toISOString() }));
+  return rows.map(({ words: _words, ...row }) => ({ ...row, time: new Date(row.time).toISOString() }));
 }
 
 export function selectFailuresByDay(organization: string, since: number): Statement<{ day: number; count: number }[]> {

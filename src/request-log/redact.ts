@@ -12,6 +12,9 @@ const HARMLESS_NAME = /forceChangePassword|lastPasswordChanged|changePassword/gi
 /** Our own tokens and secrets, and JWTs, wherever they were put. */
 const SECRET_VALUE = /\b(?:gw[a-z]_|whsec_)[\w+/=]+|\beyJ[\w-]+\.[\w.-]+/g;
 
+/** A PATCH operation, or a key and value pair, names the secret in one of these and holds it in another field. */
+const LABELS = ["path", "key", "name", "type"];
+
 /** Whether a name, a path or a filter speaks of something secret. */
 export type IsSecret = (text: string) => boolean;
 
@@ -48,9 +51,10 @@ export function redactBody(body: string, isSecretName: IsSecret): string {
 
 function redactJson(value: Json, isSecretName: IsSecret): Json {
   if (Array.isArray(value)) return value.map((item) => redactJson(item, isSecretName));
+  // JSON that was encoded twice.
+  if (typeof value === "string" && /^\s*[{[<]/.test(value) && isSecretName(value)) return HIDDEN;
   if (!isObject(value)) return value;
-  // A PATCH operation, or a key and value pair, names the secret in one field and holds it in another.
-  const namesSecret = ["path", "key", "name", "type"].some((field) => isSecretName(textAt(value, field) ?? ""));
+  const namesSecret = LABELS.some((field) => isSecretName(textAt(value, field) ?? ""));
   const entries = Object.entries(value).map(([key, part]) => {
     const isExpression = /^(?:filter|path)$/i.test(key) && typeof part === "string";
     if (isExpression) return [key, redactExpression(part, isSecretName)];
@@ -62,13 +66,30 @@ function redactJson(value: Json, isSecretName: IsSecret): Json {
 
 /** A filter or a path that mentions a secret keeps only its first name. */
 export function redactExpression(text: string, isSecretName: IsSecret): string {
-  return isSecretName(text) ? text.trim().replace(/[\s["].*/s, ` ${HIDDEN}`) : text;
+  // Only inside brackets can a quoted value name a secret, as in userFields[key eq "token"].
+  return isSecretName(text.includes("[") ? text : text.replace(/"(?:[^"\\]|\\.)*"/g, ""))
+    ? text.trim().replace(/[\s["].*/s, ` ${HIDDEN}`)
+    : text;
 }
 
-function redactXml(element: Element, isSecretName: IsSecret): Tag {
-  const attributes = [...element.attributes].map(({ name, value }) => [name, isSecretName(name) ? HIDDEN : value]);
+function redactXml(element: Element, isSecretName: IsSecret, isHidden = false): Tag {
   const children = childrenOf(element);
+  const labels = [...[...element.attributes], ...children].filter(({ localName }) =>
+    LABELS.includes(localName?.toLowerCase() ?? ""),
+  );
+  const namesSecret = labels.some((label) => isSecretName(label.nodeValue ?? label.textContent ?? ""));
+  const hides = (name: string | null): boolean =>
+    isSecretName(name ?? "") || (namesSecret && !LABELS.includes(name?.toLowerCase() ?? ""));
+  const attributes = [...element.attributes].map(({ name, localName, value }) => [
+    name,
+    hides(localName) ? HIDDEN : value,
+  ]);
+  const text = namesSecret ? HIDDEN : (element.textContent ?? "");
   const content =
-    children.length > 0 ? children.map((child) => redactXml(child, isSecretName)) : (element.textContent ?? "");
-  return [element.tagName, Object.fromEntries(attributes), isSecretName(element.tagName) ? HIDDEN : content];
+    children.length > 0 ? children.map((child) => redactXml(child, isSecretName, hides(child.localName))) : text;
+  return [
+    element.tagName,
+    Object.fromEntries(attributes),
+    isHidden || isSecretName(element.tagName) ? HIDDEN : content,
+  ];
 }

@@ -1,5 +1,6 @@
 import type { Tenant } from "../access/reach.ts";
 import { randomHex } from "../access/secrets.ts";
+import { wordsOf } from "../directory/mentions.ts";
 import { decode } from "../http/parameters.ts";
 import { readText } from "../http/text.ts";
 import { declaredEncoding } from "../http/xml.ts";
@@ -41,10 +42,11 @@ export async function logRequest(db: Database, tenants: Tenant[], answered: Answ
     answered.isForOne && tenants[0]
       ? await contentOf(answered, secretsOf(tenants[0]))
       : { path: /^(?:.*?\/(?:users|groups)\b|\/[^/]*)/i.exec(new URL(request.url).pathname)?.[0].slice(0, 200) ?? "" };
+  const words = wordsOf(Object.values(content).join(" "));
   await response.body?.cancel().catch(() => undefined);
   const rows = tenants
     .slice(0, MAX_TENANTS)
-    .map(({ id }) => ({ id: randomHex(12), organization: id, ...entry, ...content }));
+    .map(({ id }) => ({ id: randomHex(12), organization: id, ...entry, ...content, words }));
   await db.batch(rows.map((row) => command(build.insert(requestLog).values(row))));
 }
 

@@ -80,6 +80,8 @@ export const nonces = sqliteTable("nonces", {
 export const signingKeys = sqliteTable("signing_keys", {
   id: text("id").notNull(),
   publicJwk: text("public_jwk", { mode: "json" }).$type<Record<string, string>>().notNull(),
+  purpose: text("purpose", { enum: ["tokens", "saml"] }).notNull(),
+  certificate: text("certificate"),
   sealedKey: text("sealed_key").notNull(),
   createdAt: integer("created_at").notNull(),
   retiredAt: integer("retired_at"),
@@ -97,6 +99,8 @@ export const resources = sqliteTable("resources", {
   version: integer("version").notNull(),
   /** Moves with the document alone, so that changes of membership never collide. */
   revision: integer("revision").notNull(),
+  /** Moves when all of a user's sign-ins must end. */
+  epoch: integer("epoch").notNull(),
   linkCount: integer("link_count").notNull(),
   display: text("display").notNull(),
   nameKey: text("name_key").notNull(),
@@ -174,6 +178,47 @@ export const requestLog = sqliteTable("request_log", {
   detail: text("detail"),
   requestBody: text("request_body"),
   responseBody: text("response_body"),
+  words: text("words").notNull(),
+});
+
+export const applications = sqliteTable("applications", {
+  id: text("id").notNull(),
+  organization: text("organization").notNull(),
+  entityId: text("entity_id"),
+  settings: text("settings", { mode: "json" }).$type<object>().notNull(),
+  salt: text("salt").notNull(),
+  createdAt: integer("created_at").notNull(),
+});
+
+export const sessions = sqliteTable("sessions", {
+  id: text("id").notNull(),
+  digest: text("digest").notNull(),
+  userId: text("user_id").notNull(),
+  epoch: integer("epoch").notNull(),
+  signedInAt: integer("signed_in_at").notNull(),
+  expiresAt: integer("expires_at").notNull(),
+});
+
+export const authorizations = sqliteTable("authorizations", {
+  id: text("id").notNull(),
+  application: text("application").notNull(),
+  userId: text("user_id").notNull(),
+  epoch: integer("epoch").notNull(),
+  session: text("session"),
+  signedInAt: integer("signed_in_at").notNull(),
+  scopes: text("scopes", { mode: "json" }).$type<string[]>().notNull(),
+  expiresAt: integer("expires_at").notNull(),
+});
+
+export const tickets = sqliteTable("tickets", {
+  digest: text("digest").notNull(),
+  authorization: text("authorization").notNull(),
+  kind: text("kind", { enum: ["code", "refresh"] }).notNull(),
+  terms: text("terms", { mode: "json" })
+    .$type<{ redirectUri?: string; codeChallenge?: string; nonce?: string }>()
+    .notNull(),
+  isUsed: integer("is_used", { mode: "boolean" }).notNull(),
+  expiresAt: integer("expires_at").notNull(),
 });
 
 export const guards = sqliteTable("guards", {

@@ -128,12 +128,12 @@ export async function testWebhook(
 export async function replayWebhook(admin: Admin, organization: string, id: string, after?: number): Promise<Webhook> {
   const row = await findWebhook(admin.db, organization, id);
   const position = after ?? row.position;
-  // Refuses a position that the retention has passed.
+  // Refuses a position that the retention has passed, or that does not exist yet.
   await listChanges(admin.db, organization, { after: position, limit: 1 });
   // Taking the lease away makes a delivery that is under way forget its progress, but leaves it time to end.
   await admin.db.batch([
     command(sql`
-      update ${webhooks} set position = max(${purgedThrough(organization)}, min(${position}, ${lastEventSeq(organization)})),
+      update ${webhooks} set position = max(${purgedThrough(organization)}, ${position}),
         failures = 0, failing_since = null, next_attempt_at = 0, lease = null
       where id = ${id}`),
     ...record(organization, admin.origin, [event("webhook.replayed", row, { after: position })]),

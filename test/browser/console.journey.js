@@ -126,6 +126,25 @@ test("the settings", async () => {
   await click("Rotate");
   await sees("gwt_");
 
+  await follow("Integrations");
+  await follow("New OpenID Connect");
+  await fill({ Name: "Portal", "Redirect URIs": "https://portal.example/callback" });
+  await click("Register");
+  await sees("gws_");
+  await follow("Done");
+  await click("Save");
+  await sees("The application is saved");
+  await follow("Integrations");
+  await follow("New SAML 2.0");
+  const service =
+    '<AssertionConsumerService Binding="urn:oasis:names:tc:SAML:2.0:bindings:HTTP-POST" Location="https://wiki.example/acs" index="1"/>';
+  await fill({
+    Name: "Wiki",
+    Metadata: `<EntityDescriptor xmlns="urn:oasis:names:tc:SAML:2.0:metadata" entityID="urn:wiki"><SPSSODescriptor>${service}</SPSSODescriptor></EntityDescriptor>`,
+  });
+  await click("Register");
+  expect(await page.getByLabel("ACS URLs").inputValue()).toBe("https://wiki.example/acs");
+
   await follow("Ships");
   await fill({ Name: "Tern", "IMO number": "1111111" });
   await click("Save ship");

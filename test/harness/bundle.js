@@ -1,28 +1,22 @@
-import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { execFile } from "node:child_process";
+import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
-import { build } from "esbuild";
+import { dirname, join } from "node:path";
+import { promisify } from "node:util";
+import { ROOT } from "./miniflare.js";
 
-/** `loader` goes by extension, and this file's is plain `.js`. */
-const viewerAsText = {
-  name: "viewer-as-text",
-  setup: ({ onLoad }) =>
-    onLoad({ filter: /swagger-ui-bundle\.js$/ }, ({ path }) => ({ contents: readFileSync(path), loader: "text" })),
-};
-
-/** Bundles a Worker the way wrangler does. */
+/** Has wrangler bundle a Worker as it would for a deploy, into the folder of `outfile`, whose name is the entry's. */
 export function bundle(entry, outfile) {
-  return build({
-    entryPoints: [entry],
-    outfile,
-    bundle: true,
-    format: "esm",
-    target: "es2024",
-    conditions: ["workerd", "worker", "browser"],
-    external: ["node:*", "cloudflare:*"],
-    loader: { ".css": "text", ".browser.js": "text" },
-    plugins: [viewerAsText],
-    logLevel: "error",
+  const wrangler = join(ROOT, "node_modules/wrangler/bin/wrangler.js");
+  const env = {
+    ...process.env,
+    WRANGLER_SEND_METRICS: "false",
+    WRANGLER_HIDE_BANNER: "true",
+    WRANGLER_LOG_PATH: join(dirname(outfile), "logs"),
+  };
+  return promisify(execFile)(process.execPath, [wrangler, "deploy", entry, "--dry-run", "--outdir", dirname(outfile)], {
+    cwd: ROOT,
+    env,
   });
 }
 

@@ -21,13 +21,18 @@ export function migrations() {
 /** Starts a bundled Worker on workerd, with an empty D1 and KV and the settings of wrangler.toml. */
 export async function startWorker(scriptPath, bindings, options = {}) {
   const config = parse(readFileSync(join(ROOT, "wrangler.toml"), "utf8"));
+  // wrangler names each text module after a hash of it.
+  const texts = readdirSync(dirname(scriptPath)).filter((name) => /^[\da-f]{40}-/.test(name));
   const miniflare = new Miniflare(
     convertV4MiniflareOptions({
       host: "127.0.0.1",
       port: 0,
       cf: false,
       modulesRoot: dirname(scriptPath),
-      modules: [{ type: "ESModule", path: scriptPath }],
+      modules: [
+        { type: "ESModule", path: scriptPath },
+        ...texts.map((name) => ({ type: "Text", path: join(dirname(scriptPath), name) })),
+      ],
       compatibilityDate: config.compatibility_date,
       compatibilityFlags: config.compatibility_flags,
       d1Databases: ["DB"],

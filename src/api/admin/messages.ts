@@ -76,11 +76,11 @@ export const ROTATION = z.strictObject({
   secret: camText,
 });
 
-const position = z.coerce.number("must be a number").int().min(0).default(0);
+const position = z.coerce.number("must be a number").int().min(0, "must not be negative").default(0);
 const limit = z.coerce
   .number("must be a number")
   .int()
-  .min(1)
+  .min(1, "must be at least 1")
   .default(100)
   .transform((asked) => Math.min(asked, 1000));
 

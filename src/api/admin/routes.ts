@@ -16,6 +16,7 @@ import { credentialsOf } from "../../http/headers.ts";
 import { parseMessage, readMessage } from "../../http/message.ts";
 import { queryOf } from "../../http/parameters.ts";
 import type { Operation } from "./operation.ts";
+import { APPLICATIONS } from "./operations/applications.ts";
 import { CREDENTIALS } from "./operations/credentials.ts";
 import { OPERATORS } from "./operations/operators.ts";
 import { ORGANIZATIONS } from "./operations/organizations.ts";
@@ -27,6 +28,7 @@ export const OPERATIONS: Routes<Operation> = {
   ...CREDENTIALS,
   ...RECORDS,
   ...WEBHOOKS,
+  ...APPLICATIONS,
   ...OPERATORS,
 };
 

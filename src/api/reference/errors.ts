@@ -11,7 +11,7 @@ const CAUSES = {
   412: "The resource has another version.",
   413: "The request is too large.",
   500: "A member is already in the group, or listed twice. Nothing changes.",
-  501: "Not supported: a credential does not stand for a user.",
+  501: "Only a person's own access token opens /Me, and only for reading.",
 };
 
 export type ErrorStatus = keyof typeof CAUSES;

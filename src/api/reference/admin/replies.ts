@@ -6,6 +6,7 @@ import type { Deleted } from "../../../directory/deleted.ts";
 import type { LoggedRequest } from "../../../request-log/read.ts";
 import type { Extension } from "../../../scim/schemas/attribute.ts";
 import type { Webhook } from "../../../webhooks/endpoints.ts";
+import { APPLICATION } from "../../admin/application-message.ts";
 import { NEW_CREDENTIAL, NEW_ORGANIZATION, SHIP } from "../../admin/messages.ts";
 import { allFromZod, type Schemas } from "../json-schema.ts";
 import { DEFINITION } from "../scim/messages.ts";
@@ -40,6 +41,8 @@ const credential = z.object({
   previousSecretExpiresAt: time.optional(),
 }) satisfies z.ZodType<Credential>;
 
+const application = APPLICATION.omit({ metadata: true }).extend({ id: text, organization: text, createdAt: time });
+
 const webhook = z.object({
   id: text,
   url: text,
@@ -57,6 +60,9 @@ export const REPLIES: Schemas = allFromZod({
   Organization: organization,
   Credential: credential,
   CredentialWithSecret: credential.extend({ secret }),
+  Application: application,
+  ApplicationWithSecret: application.extend({ secret: secret.optional() }),
+  Key: z.object({ id: text }),
   Webhook: webhook,
   WebhookWithSecret: webhook.extend({ secret }),
   Delivery: z.object({ isDelivered: z.boolean(), error: text.optional() }),

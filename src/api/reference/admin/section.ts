@@ -17,6 +17,11 @@ const one = (id: string, name: string, example?: object): Detail => ({ id, reply
 const many = (id: string, key: string, name: string): Detail => ({ id, reply: object({ [key]: listOf(ref(name)) }) });
 
 const ORG = "/organizations/:org";
+const EXAMPLE_APPLICATION = {
+  name: "Portal",
+  protocol: "oidc",
+  redirectUris: ["https://portal.acme.example/callback"],
+};
 const EXAMPLE_SCHEMA = { id: "urn:acme:scim:1.0:User", name: "Site", attributes: [{ name: "floor", type: "integer" }] };
 
 function credentials(base: string, noun: string, example: object): Routes<Detail> {
@@ -83,6 +88,19 @@ const DETAILS: Routes<Detail> = {
   [`${ORG}/webhooks/:id`]: { GET: one("GetWebhook", "Webhook"), DELETE: done("DeleteWebhook") },
   [`${ORG}/webhooks/:id/test`]: { POST: one("TestWebhook", "Delivery") },
   [`${ORG}/webhooks/:id/replay`]: { POST: one("ReplayWebhook", "Webhook", { after: 0 }) },
+  [`${ORG}/applications`]: {
+    GET: many("ListApplications", "applications", "Application"),
+    POST: one("CreateApplication", "ApplicationWithSecret", EXAMPLE_APPLICATION),
+  },
+  [`${ORG}/applications/:id`]: {
+    GET: one("GetApplication", "Application"),
+    PUT: one("ReplaceApplication", "Application", EXAMPLE_APPLICATION),
+    DELETE: done("DeleteApplication"),
+  },
+  [`${ORG}/applications/:id/rotate`]: {
+    POST: one("RotateApplication", "ApplicationWithSecret", { overlapSeconds: 3600 }),
+  },
+  "/keys/rotate": { POST: one("RotateKey", "Key", { purpose: "tokens" }) },
   "/operators": {
     GET: many("ListOperators", "operators", "Operator"),
     POST: one("CreateOperator", "Operator", { email: "sam@acme.example", password: "replace this passphrase" }),

@@ -1,0 +1,194 @@
+import { eq, sql } from "drizzle-orm";
+import type { Database } from "../storage/database.ts";
+import { isFault } from "../storage/errors.ts";
+import { record } from "../storage/events.ts";
+import { build, command, mapped, type Statement, selectAll, selectOne } from "../storage/statements.ts";
+import { applications, credentials } from "../storage/tables.ts";
+import { newCredentialRow, replaceSecret, selectCredential } from "./credentials.ts";
+import { AccessError } from "./errors.ts";
+import { getOrganization } from "./organizations.ts";
+import { newRevision } from "./reach.ts";
+import { randomHex } from "./secrets.ts";
+import type { Admin } from "./services.ts";
+
+export const GRANT_TYPES = [
+  "authorization_code",
+  "refresh_token",
+  "client_credentials",
+  "password",
+  "implicit",
+] as const;
+export const NAME_ID_FORMATS = ["unspecified", "emailAddress", "persistent", "transient"] as const;
+
+export type GrantType = (typeof GRANT_TYPES)[number];
+export type NameIdFormat = (typeof NAME_ID_FORMATS)[number];
+
+interface Common {
+  name: string;
+  deployment: "cloud" | "on-premises";
+  /** Where people are sent back to. For SAML these are the ACS URLs, the default first. */
+  redirectUris: string[];
+}
+
+export interface OidcSettings extends Common {
+  protocol: "oidc";
+  /** Runs where it cannot keep a secret, such as in a browser. */
+  public: boolean;
+  grantTypes: GrantType[];
+  postLogoutRedirectUris: string[];
+  /** The directory scopes of its own tokens. */
+  scopes: string[];
+}
+
+export interface SamlSettings extends Common {
+  protocol: "saml";
+  entityId: string;
+  nameIdFormat: NameIdFormat;
+  /** With any, its requests must be signed. */
+  certificates: string[];
+  /** The `index` that its metadata gives each ACS URL. */
+  acsIndexes?: number[];
+}
+
+export type ApplicationSettings = OidcSettings | SamlSettings;
+
+/** Something that an organization's people sign in to. */
+export type Application<Settings = ApplicationSettings> = Settings & {
+  id: string;
+  organization: string;
+  createdAt: string;
+};
+
+/** With what makes its people's persistent ids its own. */
+export type Registered<Settings = ApplicationSettings> = Application<Settings> & { salt: string };
+
+type Row = typeof applications.$inferSelect;
+
+function present({ id, organization, settings, createdAt }: Row): Application {
+  return { id, organization, ...(settings as ApplicationSettings), createdAt: new Date(createdAt).toISOString() };
+}
+
+export function selectApplication(by: { id: string } | { entityId: string }): Statement<Registered | undefined> {
+  const condition =
+    "id" in by ? eq(applications.id, by.id.slice(0, 200)) : eq(applications.entityId, by.entityId.slice(0, 2000));
+  return mapped(selectOne(applications, condition), (row) => row && { ...present(row), salt: row.salt });
+}
+
+export async function getApplication(db: Database, organization: string, id: string): Promise<Application> {
+  const row = await db.run(selectOne(applications, sql`id = ${id} and organization = ${organization}`));
+  if (!row) throw new AccessError("notFound", "The organization has no such application.");
+  return present(row);
+}
+
+export async function listApplications(db: Database, organization: string): Promise<Application[]> {
+  await getOrganization(db, organization);
+  return (await db.run(selectAll(applications, sql`where organization = ${organization} order by created_at, id`))).map(
+    present,
+  );
+}
+
+const entityIdOf = (settings: ApplicationSettings): string | null =>
+  settings.protocol === "saml" ? settings.entityId : null;
+
+/** Every assertion has the same issuer and key, so an entity id in two organizations would let one speak for the other. */
+async function write(admin: Admin, application: Application, verb: string, statements: Statement[]): Promise<void> {
+  const event = {
+    type: `application.${verb}`,
+    resourceType: "Application",
+    resourceId: application.id,
+    data: application,
+  };
+  await admin.db
+    .batch([...statements, ...record(application.organization, admin.origin, [event])])
+    .catch((error: unknown) => {
+      throw isFault(error, "duplicate")
+        ? new AccessError("taken", 'Another application on this gateway has this "entityId".')
+        : error;
+    });
+}
+
+/** One that can keep a secret is an OAuth client as well, with the same id. */
+export async function createApplication(
+  admin: Admin,
+  organization: string,
+  settings: ApplicationSettings,
+): Promise<Application & { secret?: string }> {
+  await getOrganization(admin.db, organization);
+  const client =
+    settings.protocol === "oidc" && !settings.public
+      ? await newCredentialRow(
+          admin,
+          { organization },
+          { kind: "client", name: settings.name, scopes: settings.scopes },
+        )
+      : undefined;
+  const row = {
+    id: client?.row.id ?? randomHex(12),
+    organization,
+    entityId: entityIdOf(settings),
+    settings,
+    salt: randomHex(32),
+    createdAt: Date.now(),
+  };
+  const inserts = [
+    build.insert(applications).values(row),
+    ...(client ? [build.insert(credentials).values(client.row)] : []),
+  ];
+  await write(
+    admin,
+    present(row),
+    "created",
+    inserts.map((insert) => command(insert)),
+  );
+  return { ...present(row), secret: client?.secret };
+}
+
+export async function replaceApplication(
+  admin: Admin,
+  organization: string,
+  id: string,
+  settings: ApplicationSettings,
+): Promise<Application> {
+  const before = await getApplication(admin.db, organization, id);
+  const kindOf = (each: ApplicationSettings): string =>
+    each.protocol === "oidc" && each.public ? "public" : each.protocol;
+  if (kindOf(before) !== kindOf(settings))
+    throw new AccessError("invalid", '"protocol" and "public" cannot be changed. Register a new application.');
+  const after = { id, organization, ...settings, createdAt: before.createdAt };
+  if (JSON.stringify(after) === JSON.stringify(before)) return before;
+  const client = {
+    name: settings.name,
+    scopes: settings.protocol === "oidc" ? settings.scopes : [],
+    revision: newRevision(),
+  };
+  await write(admin, after, "updated", [
+    command(
+      build
+        .update(applications)
+        .set({ settings, entityId: entityIdOf(settings) })
+        .where(eq(applications.id, id)),
+    ),
+    command(build.update(credentials).set(client).where(eq(credentials.id, id))),
+  ]);
+  return after;
+}
+
+/** Every token that it was given stops working. */
+export async function deleteApplication(admin: Admin, organization: string, id: string): Promise<void> {
+  await write(admin, await getApplication(admin.db, organization, id), "deleted", [
+    command(sql`delete from ${applications} where id = ${id}`),
+    command(sql`delete from ${credentials} where id = ${id}`),
+  ]);
+}
+
+export async function rotateApplicationSecret(
+  admin: Admin,
+  organization: string,
+  id: string,
+  overlap: { overlapSeconds: number },
+): Promise<Application & { secret: string }> {
+  const application = await getApplication(admin.db, organization, id);
+  const credential = await admin.db.run(selectCredential(id));
+  if (!credential) throw new AccessError("invalid", "The application has no secret.");
+  return { ...application, secret: (await replaceSecret(admin, { organization }, credential, overlap)).secret };
+}

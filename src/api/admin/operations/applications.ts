@@ -1,0 +1,55 @@
+import {
+  createApplication,
+  deleteApplication,
+  getApplication,
+  listApplications,
+  replaceApplication,
+  rotateApplicationSecret,
+} from "../../../access/applications.ts";
+import { rotateKey } from "../../../access/signing-keys.ts";
+import type { Routes } from "../../../gateway/router.ts";
+import { APPLICATION, KEY_ROTATION, toSettings } from "../application-message.ts";
+import { ROTATION } from "../messages.ts";
+import { type Operation, operation } from "../operation.ts";
+
+export const APPLICATIONS: Routes<Operation> = {
+  "/organizations/:org/applications": {
+    GET: {
+      summary: "List applications",
+      run: async ({ admin, org }) => ({ applications: await listApplications(admin.db, org) }),
+    },
+    POST: operation({
+      summary: "Register an application",
+      body: APPLICATION,
+      status: 201,
+      run: ({ admin, org, body }) => createApplication(admin, org, toSettings(body)),
+    }),
+  },
+  "/organizations/:org/applications/:id": {
+    GET: { summary: "Read an application", run: ({ admin, org, id }) => getApplication(admin.db, org, id) },
+    PUT: operation({
+      summary: "Replace an application's settings",
+      body: APPLICATION,
+      run: ({ admin, org, id, body }) => replaceApplication(admin, org, id, toSettings(body)),
+    }),
+    DELETE: {
+      summary: "Delete an application",
+      status: 204,
+      run: ({ admin, org, id }) => deleteApplication(admin, org, id),
+    },
+  },
+  "/organizations/:org/applications/:id/rotate": {
+    POST: operation({
+      summary: "Give an application a new secret",
+      body: ROTATION.omit({ secret: true }),
+      run: ({ admin, org, id, body }) => rotateApplicationSecret(admin, org, id, body),
+    }),
+  },
+  "/keys/rotate": {
+    POST: operation({
+      summary: "Sign with a new key",
+      body: KEY_ROTATION,
+      run: ({ admin, body }) => rotateKey(admin, body),
+    }),
+  },
+};

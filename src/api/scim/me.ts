@@ -1,0 +1,35 @@
+import { claimedBy } from "../../access/access-tokens.ts";
+import { AccessError } from "../../access/errors.ts";
+import { adminCaller } from "../../directory/caller.ts";
+import { etagOf, locationOf } from "../../directory/resource.ts";
+import { bearer } from "../../gateway/authenticate.ts";
+import type { Handler } from "../../gateway/router.ts";
+import { HttpError } from "../../http/errors.ts";
+import { credentialsOf } from "../../http/headers.ts";
+import { queryOf } from "../../http/parameters.ts";
+import { presenter, STANDARD } from "./dialect.ts";
+import { fromQuery, readSelection } from "./parameters.ts";
+import { reply } from "./reply.ts";
+
+/** RFC 7644 §3.11 names this status for a /Me that is not supported. */
+export const notAPerson: Handler = bearer(STANDARD, "read", () => {
+  throw new HttpError(
+    501,
+    "notImplemented",
+    "/Me can only be read, and only with the access token of a person who has signed in.",
+  );
+});
+
+/** The one thing in the directory that a person's own token opens. */
+export const me: Handler = async (c) => {
+  const token = credentialsOf(c.req.raw, "Bearer") ?? "";
+  if (claimedBy(token)?.audience !== "person") return notAPerson(c);
+  const { services, baseUrl, correlationId } = c.env;
+  const { user } = await (await import("../../oauth/person-tokens.ts")).personBehind(services.db, token);
+  if ((c.req.param("org") ?? user.organization) !== user.organization)
+    throw new AccessError("outOfReach", "The token is not of this organization.");
+  const origin = { actor: { type: "user", id: user.id }, format: STANDARD.format, correlationId };
+  const caller = await adminCaller({ ...services, origin }, user.organization, baseUrl);
+  const body = presenter(STANDARD, caller, readSelection(fromQuery(queryOf(c.req.raw))))(user);
+  return reply(c, body, 200, { Location: locationOf(caller.baseUrl, user), ETag: etagOf(user) });
+};

@@ -1,0 +1,126 @@
+import { type SQL, sql } from "drizzle-orm";
+import { AccessError } from "../access/errors.ts";
+import { countAttempt, forgetAttempts } from "../access/lockout.ts";
+import { verifyPassword } from "../access/passwords.ts";
+import { fold } from "../scim/compare.ts";
+import { isObject, valueAt, withEntry } from "../scim/json.ts";
+import { CREW_URN } from "../scim/schemas/crew.ts";
+import { isFault } from "../storage/errors.ts";
+import { record } from "../storage/events.ts";
+import { guard, mapped, query, type Statement } from "../storage/statements.ts";
+import { resources } from "../storage/tables.ts";
+import { type Caller, inReach } from "./caller.ts";
+import { DirectoryError } from "./errors.ts";
+import type { Resource } from "./resource.ts";
+import { assemble, type ResourceRow, selectResources } from "./rows.ts";
+import { stamped } from "./rules.ts";
+import { type Edit, updateResource } from "./update.ts";
+
+// A user's `epoch` goes up in the same write as a deactivation, a deletion or a new password. Whatever was given to
+// them notes the epoch of the time, and is good only while that is still the user's. So all of it ends at once, and
+// nothing that happens later can bring it back.
+
+/** A person as they were when they proved who they are. */
+export interface Identity {
+  userId: string;
+  epoch: number;
+}
+
+export interface Account extends Identity {
+  user: Resource;
+  passwordHash: string | null;
+  mustChangePassword: boolean;
+}
+
+/** The live, active user who meets a condition on the row `r`, with their groups. */
+export function selectAccount(condition: SQL): Statement<Account | undefined> {
+  const rows = query<ResourceRow>(sql`
+    with picked as not materialized (
+      select r.seq, r.type from ${resources} r where r.type = 'User' and r.deleted_at is null and ${condition})
+    ${selectResources(["User"], sql`, r.epoch, r.password_hash`)}`);
+  return mapped(rows, (found) => {
+    const [first] = assemble<[number, string | null]>(found, ["User"]);
+    if (!first || first.resource.document.active === false) return undefined;
+    const { resource: user, extra } = first;
+    const mustChangePassword = valueAt(user.document, CREW_URN, "forceChangePassword") === true;
+    return { user, userId: user.id, epoch: extra[0], passwordHash: extra[1], mustChangePassword };
+  });
+}
+
+export const isStill = ({ userId, epoch }: Identity): SQL => sql`r.id = ${userId} and r.epoch = ${epoch}`;
+
+const lockoutName = (caller: Caller, userName: string): string =>
+  `user ${caller.tenants[0]?.id} ${fold(userName.trim())}`;
+
+const refusal = (): AccessError => new AccessError("wrongPassword", "The user name or the password is wrong.");
+
+/** An unknown name, a deactivated user and a wrong password take the same work and get the same answer. */
+export async function checkPassword(caller: Caller, userName: string, password: string): Promise<Account> {
+  const name = lockoutName(caller, userName);
+  await countAttempt(caller.db, name);
+  const account = await caller.db.run(
+    selectAccount(sql`${inReach(caller)} and r.name_key = ${fold(userName.trim().slice(0, 10_000))}`),
+  );
+  if (!(await verifyPassword(password, account?.passwordHash)) || !account) throw refusal();
+  await caller.db.run(forgetAttempts(name));
+  return account;
+}
+
+const asThemselves = (caller: Caller, { userId }: Identity): Caller => ({
+  ...caller,
+  origin: { ...caller.origin, actor: { type: "user", id: userId } },
+});
+
+/** Sets `lastLogin`, and records the sign-in along with whatever it gives. Fails if the person has been shut out meanwhile. */
+export async function recordSignIn(
+  caller: Caller,
+  { user, ...identity }: Account,
+  application: { id: string; name: string },
+  gives: Statement[],
+): Promise<void> {
+  const { db, origin } = asThemselves(caller, identity);
+  const event = {
+    type: "user.signed_in",
+    resourceType: "User",
+    resourceId: user.id,
+    data: { application: { id: application.id, name: application.name } },
+  };
+  await db
+    .batch([
+      guard(sql`exists (select 1 from ${resources} r where ${isStill(identity)})`),
+      ...gives,
+      ...record(user.organization, origin, [event]),
+    ])
+    .catch((error: unknown) => {
+      throw isFault(error, "changed") ? refusal() : error;
+    });
+  const edit: Edit = (_, { document }) => ({ document: stamped(document, "lastLogin") });
+  await updateResource(asThemselves(caller, identity), "User", user.id, edit, { withLinks: false });
+}
+
+/** The change that `forceChangePassword` asks for. Gives the account in its new epoch. */
+export async function changePassword(caller: Caller, identity: Identity, password: string): Promise<Account> {
+  const account = await caller.db.run(selectAccount(sql`${inReach(caller)} and ${isStill(identity)}`));
+  if (!account)
+    throw new AccessError(
+      "outOfReach",
+      "The account has changed since you signed in. Go back to the application, and sign in again.",
+    );
+  if (password === "" || (await verifyPassword(password, account.passwordHash))) {
+    throw new DirectoryError("weakPassword", "The new password must differ from the old one.");
+  }
+  const edit: Edit = (_, { document }) => {
+    const crew = valueAt(document, CREW_URN);
+    return {
+      password,
+      document: withEntry(document, CREW_URN, isObject(crew) ? withEntry(crew, "forceChangePassword", false) : crew),
+    };
+  };
+  await updateResource(asThemselves(caller, identity), "User", identity.userId, edit, {
+    withLinks: false,
+    ifVersion: [account.user.version],
+  });
+  const changed = await caller.db.run(selectAccount(isStill({ ...identity, epoch: identity.epoch + 1 })));
+  if (!changed) throw refusal();
+  return changed;
+}

@@ -1,0 +1,232 @@
+import { KeyObject } from "node:crypto";
+import { deflateRawSync } from "node:zlib";
+import { SAML } from "@node-saml/node-saml";
+import { describe, expect, test } from "vitest";
+import { selfSigned } from "../../src/access/certificate.ts";
+import { must, query, startGateway } from "../harness/gateway.js";
+import { hiddenFields, visitor } from "../harness/pages.js";
+import { CALLBACK, CREW, PASSWORD, serviceProvider, visit } from "../harness/sign-in.js";
+
+const gateway = await startGateway();
+const org = await gateway.organization();
+const user = await org.user({
+  userName: "zoe",
+  password: PASSWORD,
+  displayName: 'Zoë <R&D> "Ø"\r\nTwo',
+  emails: [{ value: "zoe@example.com" }],
+  [CREW]: { rank: "Mate" },
+});
+for (const displayName of ["Deck & Engine", "Pilots"]) await org.group([user], { displayName });
+
+const FORMAT = { emailAddress: "1.1", unspecified: "1.1", persistent: "2.0", transient: "2.0" };
+const urnOf = (format) => `urn:oasis:names:tc:SAML:${FORMAT[format]}:nameid-format:${format}`;
+const sp = await serviceProvider(gateway, org);
+const signedIn = visitor(gateway.url);
+await visit(signedIn, await sp.saml.getAuthorizeUrlAsync(""), "zoe");
+
+async function send(saml, binding, browser = signedIn, tamper = (message) => message) {
+  if (binding === "Redirect") return browser.get(tamper(await saml.getAuthorizeUrlAsync("a&b=<ü> 'c'")));
+  const reply = await browser.post("/saml/sso", tamper(await saml.getAuthorizeMessageAsync("a&b=<ü> 'c'")));
+  return reply.status === 303 ? browser.get(reply.headers.get("location")) : reply;
+}
+const profileFrom = async (saml, page) => (await saml.validatePostResponseAsync(hiddenFields(page.text))).profile;
+async function signIn({ settings }, options) {
+  const saml = new SAML({ ...settings, ...options });
+  return profileFrom(saml, await send(saml, "Redirect"));
+}
+
+function expectErrorPage(reply, detail) {
+  expect([reply.status, reply.headers.get("location"), reply.text.includes("<form")]).toEqual([400, null, false]);
+  expect(reply.text).toMatch(detail);
+}
+
+async function keyPair() {
+  const algorithm = {
+    name: "RSASSA-PKCS1-v1_5",
+    hash: "SHA-256",
+    modulusLength: 2048,
+    publicExponent: new Uint8Array([1, 0, 1]),
+  };
+  const keys = await crypto.subtle.generateKey(algorithm, true, ["sign", "verify"]);
+  return {
+    certificate: await selfSigned(keys),
+    privateKey: KeyObject.from(keys.privateKey).export({ type: "pkcs8", format: "pem" }),
+  };
+}
+
+test("the metadata names both bindings and the four formats", async () => {
+  const { text } = await gateway.http.get("/saml/metadata");
+  for (const part of [
+    `entityID="${gateway.url}"`,
+    "bindings:HTTP-Redirect",
+    "bindings:HTTP-POST",
+    ...Object.keys(FORMAT).map(urnOf),
+  ])
+    expect(text).toContain(part);
+});
+
+test.each([
+  ["Redirect", {}],
+  ["POST", { skipRequestCompression: true }],
+  ["POST", {}],
+])("signing in by the %s binding, with %j", async (binding, options) => {
+  const [saml, browser] = [new SAML({ ...sp.settings, ...options }), visitor(gateway.url)];
+  const form = hiddenFields((await send(saml, binding, browser)).text);
+  const page = await browser.post("/login", { ...form, username: "zoe", password: PASSWORD });
+  expect(page.text).toContain(`action="${CALLBACK}"`);
+  expect(hiddenFields(page.text).RelayState).toBe("a&b=<ü> 'c'");
+  expect(await profileFrom(saml, page)).toMatchObject({
+    issuer: gateway.url,
+    nameID: "zoe@example.com",
+    attributes: {
+      userName: "zoe",
+      name: 'Zoë <R&D> "Ø"\nTwo',
+      email: "zoe@example.com",
+      groups: ["Deck & Engine", "Pilots"],
+      rank: "Mate",
+      organization: org.id,
+    },
+  });
+});
+
+test("the NameID formats", async () => {
+  const other = await serviceProvider(gateway, org, { nameIdFormat: "persistent" });
+  const nameId = async (provider, format) => {
+    const { nameID, nameIDFormat } = await signIn(provider, { identifierFormat: format ? urnOf(format) : null });
+    expect(nameIDFormat).toBe(urnOf(format ?? provider.nameIdFormat));
+    return nameID;
+  };
+  expect([await nameId(sp, "unspecified"), await nameId(sp), await nameId(sp, "emailAddress")]).toEqual([
+    "zoe",
+    "zoe",
+    "zoe@example.com",
+  ]);
+  const persistent = await nameId(sp, "persistent");
+  expect([await nameId(sp, "persistent"), persistent.includes(user.id)]).toEqual([persistent, false]);
+  expect(await nameId(other)).not.toBe(persistent);
+  expect(await nameId(sp, "transient")).not.toBe(await nameId(sp, "transient"));
+  await expect(signIn(sp, { identifierFormat: "urn:made:up" })).rejects.toThrow(/InvalidNameIDPolicy/);
+});
+
+test("ForceAuthn asks again, IsPassive never asks, and a person with no email has no such NameID", async () => {
+  expect((await send(new SAML({ ...sp.settings, forceAuthn: true }), "Redirect")).text).toContain('name="username"');
+  const passive = new SAML({ ...sp.settings, passive: true });
+  expect(await profileFrom(passive, await send(passive, "Redirect", visitor(gateway.url)))).toBeNull();
+  await org.user({ userName: "no-email", password: PASSWORD });
+  await expect(
+    profileFrom(sp.saml, await visit(visitor(gateway.url), await sp.saml.getAuthorizeUrlAsync(""), "no-email")),
+  ).rejects.toThrow(/InvalidNameIDPolicy/);
+});
+
+test("an entity id belongs to one organization, whose people alone it admits", async () => {
+  const other = await gateway.organization();
+  await must(
+    409,
+    gateway.admin.post(`${other.path}/applications`, {
+      name: "Twin",
+      protocol: "saml",
+      entityId: sp.entityId,
+      redirectUris: [CALLBACK],
+    }),
+  );
+  const { saml } = await serviceProvider(gateway, other);
+  expect((await visit(signedIn, await saml.getAuthorizeUrlAsync(""), "zoe")).status).toBe(401);
+});
+
+describe("an error page, and no response", () => {
+  const request = (attributes = "", inner = "") =>
+    `<p:AuthnRequest xmlns:p="urn:oasis:names:tc:SAML:2.0:protocol" ID="_1" Version="2.0" ${attributes}><Issuer xmlns="urn:oasis:names:tc:SAML:2.0:assertion">${sp.entityId}</Issuer>${inner}</p:AuthnRequest>`;
+  const get = (xml, rest) =>
+    signedIn.get(`/saml/sso${query({ SAMLRequest: deflateRawSync(xml).toString("base64"), ...rest })}`);
+
+  test.each([
+    [
+      "an ACS URL that is not registered",
+      request('AssertionConsumerServiceURL="https://evil.example"'),
+      /ACS URL is not registered/,
+    ],
+    ["an ACS index that is not", request('AssertionConsumerServiceIndex="7"'), /ACS URL is not registered/],
+    ["an unknown issuer", request().replace(sp.entityId, "https://unknown.example"), /Issuer/],
+    ["another destination", request('Destination="https://other.example/sso"'), /Destination/],
+    ["another binding", request('ProtocolBinding="urn:oasis:names:tc:SAML:2.0:bindings:HTTP-Artifact"'), /HTTP-POST/],
+    ["a DOCTYPE", `<!DOCTYPE a [<!ENTITY b "c">]>${request()}`, /DOCTYPE/],
+    ["another message", "<a/>", /AuthnRequest/],
+    ["a byte too many", request().padEnd(65_537), /at most 65536/],
+    ["a bomb", request("", " ".repeat(5_000_000)), /at most 65536/],
+  ])("for %s", async (_, xml, detail) => expectErrorPage(await get(xml), detail));
+
+  test("for junk, nothing, or a long RelayState; but not at the limits", async () => {
+    expectErrorPage(await signedIn.get("/saml/sso?SAMLRequest=junk"), /SAMLRequest|XML/);
+    expectErrorPage(await signedIn.get("/saml/sso"), /required/);
+    expectErrorPage(await get(request(), { RelayState: "r".repeat(2001) }), /RelayState/);
+    expect(hiddenFields((await get(request().padEnd(65_536), { RelayState: "r".repeat(2000) })).text)).toHaveProperty(
+      "SAMLResponse",
+    );
+  });
+});
+
+describe("an application registered from metadata that has a certificate", async () => {
+  const [own, foreign] = [await keyPair(), await keyPair()];
+  const signing = {
+    issuer: "https://signed.example",
+    privateKey: own.privateKey,
+    signatureAlgorithm: "sha256",
+    digestAlgorithm: "sha256",
+    skipRequestCompression: false,
+  };
+  const metadata = new SAML({ ...sp.settings, ...signing }).generateServiceProviderMetadata(null, own.certificate);
+  const signed = await serviceProvider(
+    gateway,
+    org,
+    { metadata, entityId: undefined, redirectUris: undefined },
+    signing,
+  );
+  const samlFor = (binding, options) =>
+    new SAML({ ...signed.settings, skipRequestCompression: binding === "POST", ...options });
+
+  test("takes its settings from it", () => {
+    expect(signed).toMatchObject({
+      entityId: "https://signed.example",
+      redirectUris: [CALLBACK],
+      certificates: [own.certificate],
+      nameIdFormat: "emailAddress",
+    });
+  });
+
+  test.each(["Redirect", "POST"])("must sign its %s requests with that key", async (binding) => {
+    const saml = samlFor(binding);
+    expect((await profileFrom(saml, await send(saml, binding))).nameID).toBe("zoe@example.com");
+    expectErrorPage(await send(samlFor(binding, { privateKey: undefined }), binding), /must be signed/);
+    expectErrorPage(
+      await send(samlFor(binding, { privateKey: foreign.privateKey, publicCert: foreign.certificate }), binding),
+      /must be signed/,
+    );
+  });
+
+  test("and nothing can be changed or wrapped around what it signed", async () => {
+    expectErrorPage(
+      await send(samlFor("Redirect"), "Redirect", signedIn, (url) => url.replace("RelayState=a", "RelayState=b")),
+      /must be signed/,
+    );
+    const editing = (edit) => (message) => ({
+      SAMLRequest: Buffer.from(edit(Buffer.from(message.SAMLRequest, "base64").toString())).toString("base64"),
+    });
+    const wrapped = (xml) => {
+      const inner = xml.replace(/<\?xml.*?\?>/, "").replace(/<Signature.*<\/Signature>/s, "");
+      return xml
+        .replace(/ID="\w+"/, 'ID="_forged"')
+        .replace("</samlp:AuthnRequest>", `<samlp:Extensions>${inner}</samlp:Extensions>$&`);
+    };
+    for (const edit of [(xml) => xml.replace("Version=", 'IsPassive="true" Version='), wrapped]) {
+      expectErrorPage(await send(samlFor("POST"), "POST", signedIn, editing(edit)), /must be signed/);
+    }
+  });
+});
+
+test("rotating the token key leaves the certificate alone, and rotating its own replaces it", async () => {
+  await must(200, gateway.admin.post("/keys/rotate", { revokePrevious: true }));
+  await signIn(sp);
+  await must(200, gateway.admin.post("/keys/rotate", { purpose: "saml" }));
+  await expect(signIn(sp)).rejects.toThrow(/signature/i);
+  await signIn(await serviceProvider(gateway, org));
+});
