@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
+import { baseConfig } from "./config.ts";
 import { type Demo, ensureDemo } from "./demo.ts";
 import { CliError } from "./errors.ts";
 import { claimState, HOST, requireFreePort } from "./ports.ts";
 import { DEFAULT_STATE, localSecrets, State } from "./state.ts";
-import { baseConfig, type Running, runLocally } from "./wrangler.ts";
+import { type Running, runLocally } from "./wrangler.ts";
 
 const START_SECONDS = 120;
 const CRON_SECONDS = 5;

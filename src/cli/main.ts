@@ -6,12 +6,20 @@ const USAGE = `Usage: gangway <command>
   dev [--port 8787] [--state .gangway]
       Run a gateway on this machine, with a demo organization.
 
+  deploy [--dry-run] [--name gangway] [--public-url URL] [--location HINT] [--state .gangway-deploy]
+      Put a gateway on your Cloudflare account, or upgrade the one that is there.
+
+  check URL [--token TOKEN] [--domain example.com] [--state .gangway]
+      Provision and remove a throw-away user and group. The token may also be in GANGWAY_TOKEN.
+
   cam PATH [BODY] [--explain] [--url URL] [--account ID] [--key KEY] [--state .gangway]
       Sign and send a call as the CAM agent would. By default, to the demo.
 `;
 
 const COMMANDS = new Map<string, () => Promise<{ run(args: string[]): Promise<void> }>>([
   ["dev", () => import("./dev.ts")],
+  ["deploy", () => import("./deploy/command.ts")],
+  ["check", () => import("./check/command.ts")],
   ["cam", () => import("./cam.ts")],
 ]);
 

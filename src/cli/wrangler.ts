@@ -1,37 +1,19 @@
 import { spawn } from "node:child_process";
-import { existsSync, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
-import { dirname, join } from "node:path";
-import { fileURLToPath } from "node:url";
-import { parse } from "smol-toml";
+import { dirname, join, resolve } from "node:path";
 import { CliError } from "./errors.ts";
 import type { State } from "./state.ts";
 
-function findPackage(directory: string): string {
-  return existsSync(join(directory, "wrangler.toml")) ? directory : findPackage(dirname(directory));
-}
-
-const PACKAGE = findPackage(dirname(fileURLToPath(import.meta.url)));
-
-export interface WranglerConfig {
-  name: string;
-  main: string;
-  vars?: Record<string, string>;
-  d1_databases: { migrations_dir: string; database_name: string }[];
-  [setting: string]: unknown;
-}
-
-/** The package's wrangler.toml, with its paths made absolute so that a copy can live anywhere. */
-export function baseConfig(): WranglerConfig {
-  const config = parse(readFileSync(join(PACKAGE, "wrangler.toml"), "utf8")) as unknown as WranglerConfig;
-  return {
-    ...config,
-    main: join(PACKAGE, config.main),
-    d1_databases: config.d1_databases.map((db) => ({ ...db, migrations_dir: join(PACKAGE, db.migrations_dir) })),
-  };
-}
+/** Keeps wrangler from calling home for anything but the command it was given. */
+export const QUIET = {
+  CLOUDFLARE_CF_FETCH_ENABLED: "false",
+  WRANGLER_SEND_METRICS: "false",
+  WRANGLER_HIDE_BANNER: "true",
+  NO_COLOR: "1",
+};
 
 export function wranglerScript(): string {
+  if (process.env.GANGWAY_WRANGLER) return resolve(process.env.GANGWAY_WRANGLER);
   try {
     return join(dirname(createRequire(import.meta.url).resolve("wrangler/package.json")), "bin", "wrangler.js");
   } catch {
@@ -75,13 +57,10 @@ export function runLocally(state: State, args: string[], onOutput: (text: string
     windowsHide: true,
     env: {
       ...process.env,
-      CLOUDFLARE_CF_FETCH_ENABLED: "false",
-      WRANGLER_SEND_METRICS: "false",
-      WRANGLER_HIDE_BANNER: "true",
+      ...QUIET,
       WRANGLER_LOG_PATH: state.path("logs"),
       WRANGLER_REGISTRY_PATH: state.path("registry"),
       X_LOCAL_EXPLORER: "false",
-      NO_COLOR: "1",
     },
   });
   for (const stream of [child.stdout, child.stderr]) stream.setEncoding("utf8").on("data", onOutput);
