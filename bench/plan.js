@@ -1,0 +1,22 @@
+export const FULL = {
+  users: { small: 10_000, large: 100_000 },
+  members: { team: 950, crowd: 50_000 },
+  warmUps: 30,
+  samples: 150,
+  bulk: { size: 250, rounds: 20, singles: 25 },
+  load: { clients: 16, seconds: 60 },
+  starts: 5,
+  profileSeconds: 10,
+};
+
+/** Just enough to show that every part runs. */
+export const SMOKE = {
+  users: { small: 200, large: 400 },
+  members: { team: 20, crowd: 300 },
+  warmUps: 1,
+  samples: 4,
+  bulk: { size: 250, rounds: 1, singles: 3 },
+  load: { clients: 16, seconds: 2 },
+  starts: 1,
+  profileSeconds: 0.5,
+};

@@ -1,0 +1,103 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { parseArgs } from "node:util";
+import { operations as operationsFor } from "./operations.js";
+import { seedPeer } from "./peer/seed.js";
+import { FULL, SMOKE } from "./plan.js";
+import { environmentTable } from "./report/environment.js";
+import { figureTables, profileTable } from "./report/figures.js";
+import { targetTable } from "./report/targets.js";
+import { measureBulk } from "./sections/bulk.js";
+import { measureCosts } from "./sections/costs.js";
+import { LARGE_READS, measureHeap } from "./sections/heap.js";
+import { measureLatency } from "./sections/latency.js";
+import { measureLoad } from "./sections/load.js";
+import { measureProfile } from "./sections/profile.js";
+import { measureStartUp } from "./sections/start-up.js";
+import { seedGateway } from "./seed.js";
+import { buildWorkers } from "./servers.js";
+
+// Usage: run.js [--smoke] [--profile OPERATION]...   The Markdown goes to stdout, and progress to stderr.
+
+const { values: options } = parseArgs({
+  options: { smoke: { type: "boolean" }, profile: { type: "string", multiple: true } },
+});
+const plan = options.smoke ? SMOKE : FULL;
+const operations = operationsFor(plan);
+const calls = {
+  ...Object.fromEntries(Object.entries(operations).map(([name, { call }]) => [name, call])),
+  ...LARGE_READS,
+};
+if (options.profile?.some((name) => !Object.hasOwn(calls, name))) {
+  console.error(`--profile takes one of: ${Object.keys(calls).join(", ")}`);
+  process.exit(2);
+}
+
+const failures = [];
+const progress = (text) => console.error(`${process.uptime().toFixed(0).padStart(4)} s  ${text}`);
+
+/** Gives nothing if `work` fails, so that the rest of the run goes on. */
+const attempt = (what, work) =>
+  work().catch((error) => {
+    failures.push(`${what}: ${error.message}`);
+    progress(`Failed: ${failures.at(-1)}`);
+  });
+
+function section(what, work) {
+  progress(what);
+  return attempt(what, work);
+}
+
+async function prepare(folder) {
+  progress("Bundling and seeding");
+  const workers = await buildWorkers(folder);
+  const seed = (key, members) =>
+    seedGateway(workers.gateway, join(folder, key), { users: plan.users[key], members, clients: plan.load.clients });
+  const small = options.profile ? undefined : await seed("small", { team: plan.members.team });
+  const large = await seed("large", plan.members);
+  return { plan, folder, workers, operations, attempt, directories: { small, large } };
+}
+
+async function benchmark(folder) {
+  const seedingPeer = section("Seeding the peer", () => seedPeer(folder, plan));
+  const bench = await prepare(folder);
+  const costs = await section("D1 work", () => measureCosts(bench));
+  // Nothing is timed until the peer is idle. The sections that add many users come last.
+  const peer = await seedingPeer;
+  const results = {
+    costs,
+    latency: await section("Latency", () => measureLatency(bench, { costs, peer })),
+    startUp: await section("Start-up", () => measureStartUp(bench)),
+    heap: {
+      group: await section("Heap of a group read", () => measureHeap(bench, "group-read")),
+      review: await section("Heap of a CAM review", () => measureHeap(bench, "cam-review")),
+    },
+    bulk: await section("Bulk", () => measureBulk(bench)),
+    load: await section("Mixed load", () => measureLoad(bench)),
+  };
+  if (results.load?.firstError) failures.push(`Mixed load, first error: ${results.load.firstError}`);
+  return [...figureTables(bench, results), targetTable(bench, results)];
+}
+
+async function profiles(folder) {
+  const bench = await prepare(folder);
+  const tables = [];
+  for (const name of options.profile) {
+    const profile = await section(`Profile of ${name}`, () => measureProfile(bench, calls[name]));
+    if (profile) tables.push(profileTable(name, profile));
+  }
+  return tables;
+}
+
+const folder = mkdtempSync(join(tmpdir(), "gangway-bench-"));
+process.on("exit", () => rmSync(folder, { recursive: true, force: true, maxRetries: 3 }));
+const tables = await (options.profile ? profiles : benchmark)(folder);
+const report = [
+  options.smoke && "**Smoke run: not a measurement.** Its figures and verdicts mean nothing.",
+  environmentTable(),
+  ...tables,
+  failures.length > 0 && `## Failures\n\n${failures.map((failure) => `- ${failure}`).join("\n")}`,
+];
+progress("Done");
+process.stdout.write(`${report.filter(Boolean).join("\n\n")}\n`, () => process.exit(failures.length > 0 ? 1 : 0));

@@ -1,0 +1,28 @@
+import { perform } from "../http.js";
+import { servingBoth } from "../servers.js";
+import { sum, summary } from "../statistics.js";
+
+const WARM_UPS = 2;
+
+/** For each directory, the time of a Bulk, and users a second by Bulk and by single creates, taken in turns. */
+export function measureBulk({ plan, workers, directories, operations }) {
+  const { size, rounds, singles } = plan.bulk;
+  return servingBoth(workers.gateway, directories, async (subjects) => {
+    const samples = { small: { bulk: [], create: [] }, large: { bulk: [], create: [] } };
+    for (let round = -WARM_UPS; round < rounds; round++) {
+      for (const [key, subject] of Object.entries(subjects)) {
+        for (const name of ["bulk", ...Array(singles).fill("create")]) {
+          const { ms } = await perform(subject.origin, operations[name].call(subject));
+          if (round >= 0) samples[key][name].push(ms);
+        }
+      }
+    }
+    const perSecond = (times) => (1000 * times.length) / sum(times);
+    const figures = ({ bulk, create }) => ({
+      ...summary(bulk),
+      rate: size * perSecond(bulk),
+      singleRate: perSecond(create),
+    });
+    return { small: figures(samples.small), large: figures(samples.large) };
+  });
+}

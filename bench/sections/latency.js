@@ -1,0 +1,50 @@
+import { join } from "node:path";
+import { perform } from "../http.js";
+import { serving, servingBoth } from "../servers.js";
+import { summary } from "../statistics.js";
+
+/** Median and p95, by operation and then by subject. Each round takes one sample of each, in a new random order. */
+export function measureLatency(bench, { costs, peer }) {
+  const { plan, folder, workers, directories, operations, attempt } = bench;
+  return servingBoth(workers.gateway, directories, (gateways) =>
+    serving(workers.floor, { folder: join(folder, "floor-data") }, async (floor) => {
+      const db = await floor.miniflare.getD1Database("DB");
+      await db.exec("create table floor (id integer primary key, n integer); insert into floor values (1, 0)");
+      const running = new Set(seriesOf(operations, { ...gateways, peer, floor }, costs));
+
+      for (let round = -plan.warmUps; round < plan.samples; round++) {
+        for (const series of shuffled([...running].filter(({ every }) => round % every === 0))) {
+          const { name, key, subject, call, samples } = series;
+          const reply = await attempt(`${name} on ${key}`, () => perform(subject.origin, call(subject)));
+          if (!reply) running.delete(series);
+          else if (round >= 0) samples.push(reply.ms);
+        }
+      }
+      const latency = {};
+      for (const { name, key, samples } of running) latency[name] = { ...latency[name], [key]: summary(samples) };
+      return latency;
+    }),
+  );
+}
+
+function seriesOf(operations, subjects, costs) {
+  return Object.entries(operations).flatMap(([name, { on, call, every = 1 }]) => {
+    const series = on.map((key) => ({ key, call, every }));
+    if (on.length > 0 && costs?.[name]) series.push({ key: "floor", call: floorCall(costs[name]), every: 1 });
+    return series
+      .map((one) => ({ ...one, name, subject: subjects[one.key], samples: [] }))
+      .filter(({ subject }) => subject);
+  });
+}
+
+/** An operation that writes does so in one call, so one of the floor's calls is then a write too. */
+function floorCall({ calls, rowsWritten }) {
+  const writes = rowsWritten > 0 ? 1 : 0;
+  return () => ({ path: `/?reads=${calls - writes}&writes=${writes}`, check: ({ rows }) => rows === calls });
+}
+
+const shuffled = (items) =>
+  items
+    .map((item) => ({ item, place: Math.random() }))
+    .sort((a, b) => a.place - b.place)
+    .map(({ item }) => item);

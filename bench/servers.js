@@ -1,0 +1,34 @@
+import { join } from "node:path";
+import { bundle } from "../test/harness/bundle.js";
+import { ROOT, SECRETS, startWorker } from "../test/harness/miniflare.js";
+
+/** Bundles the Worker as it is deployed, the floor, and the tests' wrapper of the Worker, which counts D1's work. */
+export async function buildWorkers(folder) {
+  const build = async (entry, outfile) => {
+    await bundle(join(ROOT, entry), join(folder, outfile));
+    return join(folder, outfile);
+  };
+  const [gateway, metered, floor] = await Promise.all([
+    build("src/index.ts", "gateway/index.js"),
+    build("test/harness/worker.js", "metered/worker.js"),
+    build("bench/workers/floor.js", "floor/floor.js"),
+  ]);
+  return { gateway, metered, floor };
+}
+
+/** Runs `work` while a new workerd process serves `script` on the D1 and KV in the directory's `folder`. */
+export async function serving(script, directory, work, options) {
+  const { miniflare, url } = await startWorker(script, SECRETS, {
+    resourcePersistencePath: directory.folder,
+    handleStructuredLogs() {},
+    ...options,
+  });
+  try {
+    return await work({ ...directory, origin: url, miniflare });
+  } finally {
+    await miniflare.dispose();
+  }
+}
+
+export const servingBoth = (script, { small, large }, work) =>
+  serving(script, small, (first) => serving(script, large, (second) => work({ small: first, large: second })));
