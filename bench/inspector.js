@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { serving } from "./servers.js";
 
 /** As `serving`, but `work` also gets a function that sends a DevTools command to the Worker's isolate. */
-export function inspecting(script, directory, work) {
+export function inspecting(script, directory, work, options) {
   const inspect = async (subject) => {
     const { host } = await subject.miniflare.getInspectorURL();
     const [target] = await (await fetch(`http://${host}/json`)).json();
@@ -14,7 +14,7 @@ export function inspecting(script, directory, work) {
       socket.close();
     }
   };
-  return serving(script, directory, inspect, { inspectorPort: 0, name: "gangway" });
+  return serving(script, directory, inspect, { inspectorPort: 0, name: "gangway", ...options });
 }
 
 function commandsOver(socket) {

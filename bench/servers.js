@@ -1,4 +1,5 @@
-import { join } from "node:path";
+import { readdirSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { bundle } from "../test/harness/bundle.js";
 import { ROOT, SECRETS, startWorker } from "../test/harness/miniflare.js";
 
@@ -32,3 +33,17 @@ export async function serving(script, directory, work, options) {
 
 export const servingBoth = (script, { small, large }, work) =>
   serving(script, small, (first) => serving(script, large, (second) => work({ small: first, large: second })));
+
+/** Options for `serving` that put one of `workers/` in front of the bundle, whose text `contents` may replace. */
+export function behind(name, script, contents = readFileSync(script, "utf8")) {
+  const folder = dirname(script);
+  const front = readFileSync(join(import.meta.dirname, "workers", name), "utf8");
+  const texts = readdirSync(folder).filter((file) => /^[\da-f]{40}-/.test(file));
+  return {
+    modules: [
+      { type: "ESModule", path: join(folder, name), contents: front },
+      { type: "ESModule", path: script, contents },
+      ...texts.map((file) => ({ type: "Text", path: join(folder, file) })),
+    ],
+  };
+}

@@ -13,7 +13,6 @@ export function figureTables({ plan, operations, directories }, { latency, bulk,
     figure(one?.before / 1e6, 1),
     figure(one?.peak / 1e6, 1),
     figure(one?.readings),
-    figure(one?.ms),
   ];
   return [
     table(
@@ -33,7 +32,7 @@ export function figureTables({ plan, operations, directories }, { latency, bulk,
     ),
     table(
       "JavaScript heap",
-      ["Read", "MB before", "MB at peak", "Readings", "ms"],
+      ["Read", "MB before", "MB at peak", "Readings"],
       [
         heapRow(`Group of ${figure(plan.members.crowd)}`, heap.group),
         heapRow(`CAM review of ${users("large")}`, heap.review),

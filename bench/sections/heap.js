@@ -2,6 +2,7 @@ import { setTimeout } from "node:timers/promises";
 import { checked, send } from "../http.js";
 import { inspecting } from "../inspector.js";
 import { cam, scim } from "../operations.js";
+import { behind } from "../servers.js";
 
 /** The operations whose replies are large. */
 export const LARGE_READS = {
@@ -17,11 +18,11 @@ export const LARGE_READS = {
 };
 
 /**
- * The most heap in use, garbage included, that polling sees in a new isolate during one read. The inspector answers
- * only between stretches of JavaScript, so a peak within one can be missed.
+ * The most heap in use, garbage included, that polling sees in a new isolate during one read. Readings fall around
+ * each D1 call and at the end, so a peak that is collected between two of them is missed.
  */
 export function measureHeap({ workers, directories }, name) {
-  return inspecting(workers.gateway, directories.large, async (subject, command) => {
+  const watch = async (subject, command) => {
     const used = async () => (await command("Runtime.getHeapUsage")).usedSize;
     const readings = [await used()];
     const call = LARGE_READS[name](subject);
@@ -41,7 +42,7 @@ export function measureHeap({ workers, directories }, name) {
       before: readings[0],
       peak: readings.reduce((a, b) => Math.max(a, b)),
       readings: readings.length,
-      ms: reply.ms,
     };
-  });
+  };
+  return inspecting(workers.gateway, directories.large, watch, behind("paused.js", workers.gateway));
 }

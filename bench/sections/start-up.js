@@ -1,7 +1,6 @@
-import { readdirSync, readFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { readFileSync } from "node:fs";
 import { perform } from "../http.js";
-import { serving } from "../servers.js";
+import { behind, serving } from "../servers.js";
 import { median } from "../statistics.js";
 
 /** How esbuild opens a module that runs on first use. */
@@ -22,7 +21,7 @@ export async function measureStartUp({ plan, workers, directories, operations })
         const first = await perform(subject.origin, operations.get.call(subject));
         return { ms, firstRequest: first.ms, evaluated: (await get("/evaluated")).body };
       },
-      { modules: modulesBehindLoader(workers.gateway, contents) },
+      behind("loader.js", workers.gateway, contents),
     );
 
   const starts = [];
@@ -39,15 +38,4 @@ export async function measureStartUp({ plan, workers, directories, operations })
 function eagerModules(source) {
   const paths = (pattern) => new Set(Array.from(source.matchAll(pattern), ([, path]) => path));
   return paths(/^\/\/ (\S+\.[cm]?[jt]sx?)$/gm).difference(paths(LAZY_MODULE));
-}
-
-function modulesBehindLoader(script, contents) {
-  const folder = dirname(script);
-  const loader = readFileSync(join(import.meta.dirname, "../workers/loader.js"), "utf8");
-  const texts = readdirSync(folder).filter((name) => /^[\da-f]{40}-/.test(name));
-  return [
-    { type: "ESModule", path: join(folder, "loader.js"), contents: loader },
-    { type: "ESModule", path: script, contents },
-    ...texts.map((name) => ({ type: "Text", path: join(folder, name) })),
-  ];
 }
