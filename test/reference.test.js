@@ -248,7 +248,7 @@ describe("examples work, and replies fit their schemas", () => {
     const hook = await call("CreateWebhook", { body: { ...exampleOf("adminCreateWebhook"), url } });
     const application = { id: (await call("CreateApplication")).id };
     await each(
-      "GetApplication ListApplications ReplaceApplication RotateApplication DeleteApplication RotateKey",
+      "GetApplication ListApplications ReplaceApplication RotateApplication DeleteApplication RotateKey Reseal",
       application,
     );
     await call("TestWebhook", { id: hook.id });

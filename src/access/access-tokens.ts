@@ -45,10 +45,21 @@ export function badToken(): AccessError {
   return new AccessError("badCredential", "The token is not valid: it is unknown, revoked or expired.");
 }
 
+interface Claimed {
+  keyId: string;
+  audience?: Audience;
+  /** Only those that are text. */
+  claims: Partial<Record<string, string>>;
+}
+
 /** What a JWT says before it is checked: enough to fetch its key and its subject in one round trip. */
-export function claimedBy(token: string): { keyId: string; audience?: Audience; claims: JWTPayload } | undefined {
+export function claimedBy(token: string): Claimed | undefined {
   try {
-    const [{ kid }, claims] = [decodeProtectedHeader(token), decodeJwt(token)];
+    const { kid } = decodeProtectedHeader(token);
+    const texts = Object.entries(decodeJwt(token)).filter(
+      (entry): entry is [string, string] => typeof entry[1] === "string",
+    );
+    const claims = Object.fromEntries(texts);
     const audience =
       claims.aud === AUDIENCES.person ? "person" : claims.aud === AUDIENCES.directory ? "directory" : undefined;
     return typeof kid === "string" && isCanonical(token) ? { keyId: kid, audience, claims } : undefined;

@@ -32,7 +32,7 @@ async function loadStaticToken(db: Database, id: string, token: string): Promise
 async function loadAccessToken(db: Database, token: string): Promise<Access> {
   const claimed = claimedBy(token);
   if (claimed?.audience !== "directory") throw badToken();
-  const clientId = String(claimed.claims.client_id);
+  const clientId = claimed.claims.client_id ?? "";
   const [key, row, tenants] = await db.batch([
     selectTokenKey(claimed.keyId),
     selectCredential(clientId),

@@ -27,6 +27,11 @@ export async function countAttempt(db: Database, name: string): Promise<void> {
   }
 }
 
+/** The name under which attempts on a provisioned person are counted. */
+export function personLock(organization: string, nameKey: string): string {
+  return `user ${organization} ${nameKey.trim()}`;
+}
+
 export function forgetAttempts(name: string): Statement {
   return command(sql`delete from ${lockouts} where digest = ${digest(name)}`);
 }

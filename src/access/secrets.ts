@@ -21,29 +21,41 @@ export function isCanonical(compact: string): boolean {
 }
 
 /** Each purpose has a key of its own, so that nothing sealed for one can be passed off as another. */
-type Purpose = "signing key" | "cam key" | "webhook secret" | "cursor" | "sign-in";
+export type Purpose = "signing key" | "cam key" | "webhook secret" | "cursor" | "sign-in";
 
-function keyFor(masterKey: string, purpose: Purpose): Uint8Array {
-  return new Uint8Array(hkdfSync("sha256", masterKey, "gangway", purpose, 32));
+const derived = new Map<string, Uint8Array[]>();
+
+/** MASTER_KEY is several keys with commas between them while it is being rotated. The first encrypts; any decrypts. */
+function keysFor(masterKey: string, purpose: Purpose): Uint8Array[] {
+  const name = `${purpose} ${masterKey}`;
+  const keys =
+    derived.get(name) ??
+    masterKey
+      .split(/\s*,\s*/)
+      .filter((key) => key !== "")
+      .map((key) => new Uint8Array(hkdfSync("sha256", key, "gangway", purpose, 32)));
+  derived.set(name, keys);
+  return keys;
 }
 
 /** Encrypts what must be read back, as a JWE. */
 export function seal(masterKey: string, purpose: Purpose, text: string): Promise<string> {
+  const [key] = keysFor(masterKey, purpose);
+  if (!key) throw new WrongMasterKey();
   return new CompactEncrypt(new TextEncoder().encode(text))
     .setProtectedHeader({ alg: "dir", enc: "A256GCM" })
-    .encrypt(keyFor(masterKey, purpose));
+    .encrypt(key);
 }
 
 /** Undefined when it was altered, or sealed with another key. */
 export async function unseal(masterKey: string, purpose: Purpose, sealed: string): Promise<string | undefined> {
   if (!isCanonical(sealed)) return undefined;
-  try {
-    const options = { keyManagementAlgorithms: ["dir"], contentEncryptionAlgorithms: ["A256GCM"] };
-    const { plaintext } = await compactDecrypt(sealed, keyFor(masterKey, purpose), options);
-    return new TextDecoder().decode(plaintext);
-  } catch {
-    return undefined;
+  const options = { keyManagementAlgorithms: ["dir"], contentEncryptionAlgorithms: ["A256GCM"] };
+  for (const key of keysFor(masterKey, purpose)) {
+    const opened = await compactDecrypt(sealed, key, options).catch(() => undefined);
+    if (opened) return new TextDecoder().decode(opened.plaintext);
   }
+  return undefined;
 }
 
 export class WrongMasterKey extends Error {

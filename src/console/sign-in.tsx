@@ -4,7 +4,7 @@ import { signInOperator, signOutOperator } from "../access/operator-sessions.ts"
 import { createOperator, listOperators } from "../access/operators.ts";
 import { sameSecret } from "../access/secrets.ts";
 import { NEW_OPERATOR } from "../api/admin/messages.ts";
-import { failureOf } from "../gateway/failure.ts";
+import { type Failure, failureOf } from "../gateway/failure.ts";
 import type { Context, Handler } from "../gateway/router.ts";
 import type { Parameters } from "../http/parameters.ts";
 import { formToken, readAnonymousForm, readCookie, redirect, withCookie } from "../pages/browser.ts";
@@ -45,7 +45,7 @@ function firstOwnerForm(): Child {
   );
 }
 
-async function show(c: Context, refusal?: { form: Parameters; detail: string; status: number }): Promise<Response> {
+async function show(c: Context, refusal?: Failure & { form: Parameters }): Promise<Response> {
   const { csrf, remember } = formToken(c);
   const isSetUp = await hasOwner(c);
   const content = (
@@ -54,9 +54,7 @@ async function show(c: Context, refusal?: { form: Parameters; detail: string; st
       {isSetUp ? signInForm() : firstOwnerForm()}
     </Forms.Provider>
   );
-  return remember(
-    respondAlone(c, isSetUp ? "Sign in to the console" : "Set up the console", content, { status: refusal?.status }),
-  );
+  return remember(respondAlone(c, isSetUp ? "Sign in to the console" : "Set up the console", content, refusal));
 }
 
 async function createFirstOwner(c: Context, form: Parameters): Promise<void> {
@@ -70,6 +68,7 @@ async function createFirstOwner(c: Context, form: Parameters): Promise<void> {
 
 async function submit(c: Context): Promise<Response> {
   const form = await readAnonymousForm(c);
+  await c.env.floods.countSignIn();
   const { services, correlationId } = c.env;
   try {
     if (form.get("do") === "setUp") await createFirstOwner(c, form);

@@ -1,6 +1,6 @@
 import { type SQL, sql } from "drizzle-orm";
 import { AccessError } from "../access/errors.ts";
-import { countAttempt, forgetAttempts } from "../access/lockout.ts";
+import { countAttempt, forgetAttempts, personLock } from "../access/lockout.ts";
 import { verifyPassword } from "../access/passwords.ts";
 import { fold } from "../scim/compare.ts";
 import { isObject, valueAt, withEntry } from "../scim/json.ts";
@@ -49,17 +49,15 @@ export function selectAccount(condition: SQL): Statement<Account | undefined> {
 
 export const isStill = ({ userId, epoch }: Identity): SQL => sql`r.id = ${userId} and r.epoch = ${epoch}`;
 
-const lockoutName = (caller: Caller, userName: string): string =>
-  `user ${caller.tenants[0]?.id} ${fold(userName.trim())}`;
-
 const refusal = (): AccessError => new AccessError("wrongPassword", "The user name or the password is wrong.");
 
 /** An unknown name, a deactivated user and a wrong password take the same work and get the same answer. */
 export async function checkPassword(caller: Caller, userName: string, password: string): Promise<Account> {
-  const name = lockoutName(caller, userName);
+  const name = personLock(caller.tenants[0]?.id ?? "", fold(userName));
   await countAttempt(caller.db, name);
+  const typed = fold(userName.slice(0, 10_000));
   const account = await caller.db.run(
-    selectAccount(sql`${inReach(caller)} and r.name_key = ${fold(userName.trim().slice(0, 10_000))}`),
+    selectAccount(sql`${inReach(caller)} and r.name_key in (${typed}, ${typed.trim()})`),
   );
   if (!(await verifyPassword(password, account?.passwordHash)) || !account) throw refusal();
   await caller.db.run(forgetAttempts(name));
@@ -95,7 +93,10 @@ export async function recordSignIn(
       throw isFault(error, "changed") ? refusal() : error;
     });
   const edit: Edit = (_, { document }) => ({ document: stamped(document, "lastLogin") });
-  await updateResource(asThemselves(caller, identity), "User", user.id, edit, { withLinks: false });
+  await updateResource(asThemselves(caller, identity), "User", user.id, edit, {
+    withLinks: false,
+    isBookkeeping: true,
+  });
 }
 
 /** The change that `forceChangePassword` asks for. Gives the account in its new epoch. */
@@ -118,6 +119,7 @@ export async function changePassword(caller: Caller, identity: Identity, passwor
   };
   await updateResource(asThemselves(caller, identity), "User", identity.userId, edit, {
     withLinks: false,
+    isBookkeeping: true,
     ifVersion: [account.user.version],
   });
   const changed = await caller.db.run(selectAccount(isStill({ ...identity, epoch: identity.epoch + 1 })));

@@ -1,4 +1,5 @@
 import { sql } from "drizzle-orm";
+import { forgetAttempts, personLock } from "../access/lockout.ts";
 import { hashPassword, verifyPassword } from "../access/passwords.ts";
 import type { Tenant } from "../access/reach.ts";
 import type { Draft } from "../scim/edit/draft.ts";
@@ -31,6 +32,8 @@ export interface UpdateOptions extends LinkRules {
   withLinks: boolean;
   /** If given, the resource must be at one of these versions. */
   ifVersion?: number[];
+  /** The edit is Gangway's own, which no limit or rule on the document may stop. */
+  isBookkeeping?: boolean;
 }
 
 export function updateResource(
@@ -46,7 +49,7 @@ export function updateResource(
     const { resource } = stored;
     const tenant = tenantOf(caller, resource.organization);
     const passwordHash = await hashFor(tenant, draft.password, stored.passwordHash);
-    const admitted = admit(tenant, type, resource.document, draft.document);
+    const admitted = options.isBookkeeping ? draft.document : admit(tenant, type, resource.document, draft.document);
     const document = passwordHash === stored.passwordHash ? admitted : stamped(admitted, "lastPasswordChanged");
 
     const checks = linkChecks(resource, draft.links, options);
@@ -124,16 +127,16 @@ function rewrite(caller: Caller, stored: Stored, document: JsonObject, passwordH
   const { seq, id, organization, type, document: before } = stored.resource;
   const { display, nameKey, search } = derivedColumns(type, document);
   const schema = typeIn(tenantOf(caller, organization), type);
-  const endsSignIns = passwordHash !== stored.passwordHash || document.active === false;
+  const hasNewPassword = passwordHash !== stored.passwordHash;
+  const endsSignIns = hasNewPassword || document.active === false;
   return [
     command(sql`
       update ${resources} set display = ${display}, name_key = ${nameKey}, password_hash = ${passwordHash},
         document = ${JSON.stringify(document)}, search = ${JSON.stringify(search)},
         epoch = epoch + ${Number(endsSignIns)}, version = version + 1, revision = revision + 1, updated_at = max(updated_at, ${Date.now()})
       where seq = ${seq}`),
+    ...(hasNewPassword ? [forgetAttempts(personLock(organization, nameKey ?? ""))] : []),
     ...changeLookups([{ id, before, after: document }]),
-    ...record(organization, caller.origin, [
-      updateEvent(schema, id, before, document, passwordHash !== stored.passwordHash),
-    ]),
+    ...record(organization, caller.origin, [updateEvent(schema, id, before, document, hasNewPassword)]),
   ];
 }

@@ -14,8 +14,8 @@ export function afterwards(exchange: Exchange, request: Request, response: Respo
         .catch((error: Error) => log({ correlationId, job, stack: framesOf(error) })),
     );
 
-  // A 401 is anonymous, whatever a stale cache entry said on the way to it.
-  const credential = response.status === 401 ? undefined : notes.credential;
+  // A 401 is anonymous, whatever a stale cache entry said on the way to it. A flood must cause no writes.
+  const credential = [401, 429].includes(response.status) ? undefined : notes.credential;
   const tenants = credential ? exchange.tenants : [];
   if (credential) later("last use", () => noteUse(exchange.services, credential));
 

@@ -18,12 +18,19 @@ export interface Entrance {
   schemes?: string[];
 }
 
-/** Checks the scope, and the organization if the path names one as `:org`. */
-export function callerOf(c: Context, entrance: Entrance, access: Access, db: Database, permission: Permission): Caller {
+/** Checks the rate, the scope, and the organization if the path names one as `:org`. */
+export async function callerOf(
+  c: Context,
+  entrance: Entrance,
+  access: Access,
+  db: Database,
+  permission: Permission,
+): Promise<Caller> {
   const { id, kind, name } = access.credential;
   const { notes, correlationId, baseUrl } = c.env;
   const named = c.req.param("org");
   notes.credential = id;
+  await c.env.floods.countUse(id);
   // Noted before the checks, so that a refusal reaches the request log.
   const meant = access.tenants.filter((tenant) => (named ?? tenant.id) === tenant.id);
   c.env.tenants = meant.length > 0 ? meant : access.tenants;
@@ -44,6 +51,6 @@ export function callerOf(c: Context, entrance: Entrance, access: Access, db: Dat
 export function bearer(entrance: Entrance, permission: Permission, handle: CallerHandler): Handler {
   return (c) =>
     withBearer(c.env.services, credentialsOf(c.req.raw, "Bearer", ...(entrance.schemes ?? [])), async (access, db) =>
-      handle(c, callerOf(c, entrance, access, db, permission)),
+      handle(c, await callerOf(c, entrance, access, db, permission)),
     );
 }

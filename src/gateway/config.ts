@@ -1,7 +1,8 @@
 import * as z from "zod/mini";
 import { HttpError } from "../http/errors.ts";
+import type { Limiters } from "./floods.ts";
 
-export interface Env {
+export interface Env extends Limiters {
   DB: D1Database;
   CACHE: KVNamespace;
   MASTER_KEY?: string;

@@ -7,6 +7,7 @@ import { Cache } from "../storage/cache.ts";
 import { Database } from "../storage/database.ts";
 import { afterwards } from "./afterwards.ts";
 import { type Config, configOf, type Env } from "./config.ts";
+import { Floods } from "./floods.ts";
 
 export function servicesOf(env: Env, context: ExecutionContext, db: Database): Services {
   return {
@@ -22,6 +23,7 @@ export class Exchange {
   readonly correlationId: string;
   readonly url: URL;
   readonly db: Database;
+  readonly floods: Floods;
   /** What the log line will say besides the method, the path and the status. */
   readonly notes: Omit<LogLine, "correlationId"> = {};
   /** The organizations that the request was for, once its credential is known. */
@@ -37,6 +39,7 @@ export class Exchange {
     this.correlationId = correlationIdOf(request);
     this.url = new URL(request.url);
     this.db = new Database(env.DB);
+    this.floods = new Floods(env, request);
     this.#env = env;
     this.#context = context;
   }

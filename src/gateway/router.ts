@@ -68,7 +68,13 @@ export function api({ bases, routes, renderError, isOpenToScripts, refusing = (r
       throw new HttpError(404, "unknownPath", "There is nothing at this path.");
     }),
   );
-  return app.onError((error, c) => renderError(failureOf(error, c.env), c));
+  return app.onError(async (error, c) => {
+    const failure = failureOf(error, c.env);
+    const flood =
+      failure.status === 401 &&
+      (await c.env.floods.countFailure().catch((refusal: unknown) => failureOf(refusal, c.env)));
+    return renderError(flood || failure, c);
+  });
 }
 
 /** Applies one wrapper, such as authentication, to every handler, so that none can be left without it. */

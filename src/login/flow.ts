@@ -10,7 +10,7 @@ import { formToken, readAnonymousForm, redirect, rootOf } from "../pages/browser
 import { callerFor } from "./caller.ts";
 import { changePage, type Refusal, signInPage } from "./pages.tsx";
 import { openProgress, type Responder, type SignInRequest, sealProgress } from "./request.ts";
-import { currentSession, endSession, newSession, type Session, withSessionCookie } from "./sessions.ts";
+import { currentSession, newSession, type Session, withSessionCookie } from "./sessions.ts";
 
 /** Loaded on demand, so that an OIDC sign-in does not pay for XML signatures. */
 async function responderFor({ protocol }: SignInRequest): Promise<Responder<SignInRequest>> {
@@ -64,6 +64,7 @@ export async function resume(c: Context): Promise<Response> {
 /** Takes the sign-in form, or the form for a new password. */
 export async function submit(c: Context): Promise<Response> {
   const form = await readAnonymousForm(c);
+  await c.env.floods.countSignIn();
   const { request, changing } = await openProgress(c, form.get("progress"));
   const application = await applicationOf(c, request);
   const caller = await callerFor(c, application);
@@ -86,17 +87,16 @@ export async function submit(c: Context): Promise<Response> {
     if (request.userId !== undefined && request.userId !== account.userId)
       throw invalid("The application asked for another person.");
   } catch (error) {
-    const { status, detail } = failureOf(error, c.env);
-    const refusal = { form, status, detail: detail.replace('"password"', "The password") };
+    const { status, detail, headers } = failureOf(error, c.env);
+    const refusal = { form, status, headers, detail: detail.replace('"password"', "The password") };
     return changing && status !== 403
       ? askForChange(changing, refusal)
       : askForPassword(c, request, application, refusal);
   }
   if (account.mustChangePassword) return askForChange(account);
 
-  const { session, token, insert } = newSession(account);
-  const previous = await currentSession(c, application.organization);
-  await recordSignIn(caller, account, application, [insert, ...(previous ? [endSession(previous.id)] : [])]);
+  const { session, token, writes } = newSession(account, await currentSession(c, application.organization));
+  await recordSignIn(caller, account, application, writes);
   const response = await (await responderFor(request)).admit(c, request, application, session);
   return withSessionCookie(c, response, application.organization, token);
 }

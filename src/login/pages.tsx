@@ -10,6 +10,7 @@ export interface Refusal {
   form: Parameters;
   detail: string;
   status: number;
+  headers?: Record<string, string>;
 }
 
 interface FormPage {
@@ -30,7 +31,7 @@ function formPage(c: Context, { title, action, to, hidden, refusal }: FormPage, 
       </Form>
     </Forms.Provider>
   );
-  return remember(respondAlone(c, title, content, { status: refusal?.status, leavesSite: true }));
+  return remember(respondAlone(c, title, content, { ...refusal, leavesSite: true }));
 }
 
 export function signInPage(

@@ -33,6 +33,8 @@ export interface SamlRequest extends Common {
   id: string;
   relayState?: string;
   nameIdFormat: NameIdFormat;
+  /** The NameID of the person whom the application expects. */
+  subject?: string;
 }
 
 /** An application's request to have someone signed in, after its protocol has checked it. */

@@ -6,7 +6,7 @@ import { readCookie, withCookie } from "../pages/browser.ts";
 import type { Database } from "../storage/database.ts";
 import { purge } from "../storage/purge.ts";
 import { build, command, type Statement, selectOne } from "../storage/statements.ts";
-import { sessions } from "../storage/tables.ts";
+import { authorizations, sessions } from "../storage/tables.ts";
 
 /** Someone who is signed in, in this browser. The same session serves OIDC and SAML. */
 export interface Session {
@@ -20,8 +20,14 @@ const SESSION_MS = 8 * 3_600_000;
 /** One cookie for each organization, since a browser may be signed in to several. */
 const COOKIE_PREFIX = "session_";
 
-export function newSession(account: Account): { session: Session; token: string; insert: Statement } {
-  const [id, token, signedInAt] = [randomHex(16), randomHex(32), Date.now()];
+/** Someone who gives their password again keeps their session's id, so that one sign-out still ends all it gave. */
+export function newSession(
+  account: Account,
+  previous?: Session,
+): { session: Session; token: string; writes: Statement[] } {
+  const isRenewal = previous?.account.userId === account.userId;
+  const [id, token, signedInAt] = [isRenewal ? previous.id : randomHex(16), randomHex(32), Date.now()];
+  const clearing = isRenewal ? [deleteSession(id)] : previous ? endSession(previous.id) : [];
   const row = {
     id,
     digest: digest(token),
@@ -30,7 +36,11 @@ export function newSession(account: Account): { session: Session; token: string;
     signedInAt,
     expiresAt: signedInAt + SESSION_MS,
   };
-  return { session: { id, signedInAt, account }, token, insert: command(build.insert(sessions).values(row)) };
+  return {
+    session: { id, signedInAt, account },
+    token,
+    writes: [...clearing, command(build.insert(sessions).values(row))],
+  };
 }
 
 export async function currentSession(c: Context, organization: string): Promise<Session | undefined> {
@@ -57,7 +67,15 @@ export function cookieOrganizations(c: Context): string[] {
   return [...names].slice(0, 50).flatMap(([, organization]) => organization ?? []);
 }
 
-export function endSession(id: string): Statement {
+/** Ends a session, and the tokens from it. Offline access is what outlasts a sign-out. */
+export function endSession(id: string): Statement[] {
+  return [
+    deleteSession(id),
+    command(sql`delete from ${authorizations} where session = ${id} and instr(scopes, '"offline_access"') = 0`),
+  ];
+}
+
+function deleteSession(id: string): Statement {
   return command(build.delete(sessions).where(eq(sessions.id, id)));
 }
 

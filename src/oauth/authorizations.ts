@@ -88,13 +88,6 @@ export function revoke(id: string): Statement {
   return command(sql`delete from ${authorizations} where id = ${id}`);
 }
 
-/** Offline access is what outlasts a sign-out. */
-export function revokeOnline(session: string): Statement {
-  return command(
-    sql`delete from ${authorizations} where session = ${session} and instr(scopes, '"offline_access"') = 0`,
-  );
-}
-
 export async function purgeAuthorizations(db: Database): Promise<void> {
   await purge(db, authorizations, sql`id`, sql`expires_at < ${Date.now()}`);
   await purge(db, tickets, sql`digest`, sql`expires_at < ${Date.now() - REMEMBERED_MS}`);

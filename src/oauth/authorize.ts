@@ -12,10 +12,14 @@ import { refuseRepeats } from "./client.ts";
 import { RESPONSE_MODES, RESPONSE_TYPES } from "./discovery.ts";
 import { errorFields, oauthError } from "./errors.ts";
 import { readHint } from "./person-tokens.ts";
-import { sendBack } from "./respond.ts";
+import { grantFor, sendBack } from "./respond.ts";
 
 /** They travel, encrypted, in a URL. */
-const carried = (most: number): z.ZodOptional<z.ZodString> => z.string().max(most).optional();
+const carried = (most: number): z.ZodOptional<z.ZodString> =>
+  z
+    .string()
+    .refine((text) => Buffer.byteLength(text) <= most, `must be at most ${most} bytes`)
+    .optional();
 
 const AUTHORIZATION_REQUEST = z.object({
   response_type: z.string(),
@@ -71,7 +75,7 @@ function wayBack(returnTo: string, parameters: Parameters): Way {
   return {
     returnTo,
     responseMode: asked ?? (type.includes("token") ? "fragment" : "query"),
-    state: state || undefined,
+    state: AUTHORIZATION_REQUEST.shape.state.safeParse(state).data || undefined,
   };
 }
 
@@ -120,7 +124,7 @@ function checkedResponseType(application: OidcSettings, message: Message): strin
   if (!RESPONSE_TYPES.includes(responseType.join(" "))) {
     throw oauthError("unsupported_response_type", `response_type must be one of: ${RESPONSE_TYPES.join(", ")}.`);
   }
-  const grantType = responseType.includes("code") ? "authorization_code" : "implicit";
+  const grantType = grantFor(responseType);
   if (!application.grantTypes.includes(grantType))
     throw oauthError("unauthorized_client", `The application may not use ${grantType}.`);
   if (grantType === "implicit") {

@@ -27,7 +27,7 @@ export function configuration(issuer: string): Record<string, string | boolean |
     grant_types_supported: GRANT_TYPES,
     response_types_supported: RESPONSE_TYPES,
     response_modes_supported: RESPONSE_MODES,
-    prompt_values_supported: ["none", "login", "consent", "select_account"],
+    prompt_values_supported: ["none", "login", "select_account"],
     subject_types_supported: ["public"],
     id_token_signing_alg_values_supported: [ALGORITHM],
     code_challenge_methods_supported: ["S256"],

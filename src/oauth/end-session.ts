@@ -5,7 +5,6 @@ import { type Parameters, readParameters } from "../http/parameters.ts";
 import { signedOutPage, signOutPage } from "../login/pages.tsx";
 import { cookieOrganizations, currentSession, endSession, withSessionCookie } from "../login/sessions.ts";
 import { readAnonymousForm, redirect, rootOf } from "../pages/browser.ts";
-import { revokeOnline } from "./authorizations.ts";
 import { type Hint, readHint } from "./person-tokens.ts";
 import { withFields } from "./respond.ts";
 
@@ -45,7 +44,7 @@ export async function endsession(c: Context): Promise<Response> {
   if (!isConfirmed && sessions.some(({ account }) => account.userId !== hint?.userId)) return signOutPage(c, carried);
 
   const ids = new Set([...sessions.map(({ id }) => id), ...(hint?.session ? [hint.session] : [])]);
-  await c.env.services.db.batch([...ids].flatMap((id) => [endSession(id), revokeOnline(id)]));
+  await c.env.services.db.batch([...ids].flatMap(endSession));
   const { post_logout_redirect_uri: returnTo, state } = parameters.toObject();
   const response = returnTo === undefined ? signedOutPage(c) : redirect(withFields(returnTo, "?", { state }));
   for (const { account } of sessions) withSessionCookie(c, response, account.user.organization);

@@ -75,7 +75,7 @@ export async function personBehind(db: Database, token: string): Promise<Person>
   if (claimed?.audience !== "person") throw badToken();
   const [key, authorization, account] = await db.batch([
     selectTokenKey(claimed.keyId),
-    ...selectAuthorized(String(claimed.claims.authorization)),
+    ...selectAuthorized(claimed.claims.authorization ?? ""),
   ]);
   const { scope } = await verifyAccessToken(token, key, "person");
   if (!authorization || !account) throw badToken();
@@ -95,6 +95,6 @@ export async function readHint(db: Database, token: string): Promise<Hint | unde
   const verified =
     key && (await compactVerify(token, key.publicJwk, { algorithms: [ALGORITHM] }).catch(() => undefined));
   if (!claimed || verified?.protectedHeader.typ !== "JWT") return undefined;
-  const { aud, sub, sid } = claimed.claims;
-  return { applicationId: String(aud), userId: String(sub), session: typeof sid === "string" ? sid : undefined };
+  const { aud = "", sub = "", sid } = claimed.claims;
+  return { applicationId: aud, userId: sub, session: sid };
 }

@@ -31,10 +31,20 @@ export function sendBack(
   return redirect(withFields(returnTo, responseMode === "query" ? "?" : "#", fields));
 }
 
+export function grantFor(responseType: string[]): "authorization_code" | "implicit" {
+  return responseType.includes("code") ? "authorization_code" : "implicit";
+}
+
 export const responder: Responder<OidcRequest> = {
   async admit(c, request, application, { id: session, signedInAt, account }) {
     const { services, baseUrl } = c.env;
     const { responseType, scopes, nonce, codeChallenge, returnTo } = request;
+    // The application may have been changed while the page was open.
+    if (application.protocol !== "oidc" || !application.grantTypes.includes(grantFor(responseType)))
+      return sendBack(c, request, {
+        error: "unauthorized_client",
+        error_description: "The application may no longer use this grant.",
+      });
     const { authorization, insert } = newAuthorization({
       ...account,
       application: application.id,

@@ -11,6 +11,7 @@ const POLICY =
 
 export interface PageOptions {
   status?: number;
+  headers?: Record<string, string>;
   root?: string;
   /** Whether a form leads to an application. Browsers hold every redirect after a form to `form-action` as well. */
   leavesSite?: boolean;
@@ -21,7 +22,7 @@ export function respond(
   c: Context,
   title: string,
   body: Child,
-  { status, root = rootOf(c), leavesSite }: PageOptions = {},
+  { status, headers: given, root = rootOf(c), leavesSite }: PageOptions = {},
 ): Response {
   const page = (
     <html lang="en">
@@ -37,6 +38,7 @@ export function respond(
     </html>
   );
   const headers = {
+    ...given,
     "Content-Type": "text/html; charset=utf-8",
     "Content-Security-Policy": leavesSite ? POLICY : `${POLICY}; form-action 'self'`,
     "Referrer-Policy": "strict-origin",
@@ -82,7 +84,5 @@ export function renderErrorPage(
       <p class="quiet small">Correlation id: {c.env.correlationId}</p>
     </>
   );
-  const response = respondAlone(c, titleOf(status), content, { status, root });
-  for (const [name, value] of Object.entries(headers ?? {})) response.headers.set(name, value);
-  return response;
+  return respondAlone(c, titleOf(status), content, { status, headers, root });
 }

@@ -1,4 +1,4 @@
-import type { NameIdFormat, Registered, SamlSettings } from "../access/applications.ts";
+import { NAME_ID_FORMATS, type NameIdFormat, type Registered, type SamlSettings } from "../access/applications.ts";
 import { digest, randomHex } from "../access/secrets.ts";
 import type { Resource } from "../directory/resource.ts";
 import type { Tag } from "../http/xml.ts";
@@ -30,6 +30,10 @@ export function nameIdOf(user: Resource, format: NameIdFormat, { salt }: Registe
       return name !== undefined && !/[\p{Cc}\u2028\u2029\uFFFE\uFFFF]|^\s|\s$/u.test(name) ? name : undefined;
     }
   }
+}
+
+export function goesBy(user: Resource, nameId: string, application: Registered): boolean {
+  return NAME_ID_FORMATS.some((format) => nameIdOf(user, format, application)?.toLowerCase() === nameId.toLowerCase());
 }
 
 function attributesOf(user: Resource): Tag[] {

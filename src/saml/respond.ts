@@ -4,7 +4,7 @@ import type { Context } from "../gateway/router.ts";
 import { type Tag, writeXml } from "../http/xml.ts";
 import { postingPage } from "../login/pages.tsx";
 import type { Responder, SamlRequest } from "../login/request.ts";
-import { assertion, instant, nameIdOf, newId } from "./assertion.ts";
+import { assertion, goesBy, instant, nameIdOf, newId } from "./assertion.ts";
 import { toPem } from "./certificates.ts";
 import { ASSERTION, PROTOCOL, SAML, SIGNATURE } from "./names.ts";
 
@@ -67,14 +67,17 @@ export function refuse(
   c: Context,
   request: Answering,
   fault: "Requester" | "Responder",
-  reason: "NoPassive" | "InvalidNameIDPolicy",
+  reason: "NoPassive" | "InvalidNameIDPolicy" | "NoAuthnContext" | "AuthnFailed",
 ): Promise<Response> {
   return send(c, request, statusCode(fault, [statusCode(reason)]));
 }
 
 export const responder: Responder<SamlRequest> = {
   admit(c, request, application, session) {
-    const nameId = nameIdOf(session.account.user, request.nameIdFormat, application);
+    const { user } = session.account;
+    if (request.subject !== undefined && !goesBy(user, request.subject, application))
+      return refuse(c, request, "Responder", "AuthnFailed");
+    const nameId = nameIdOf(user, request.nameIdFormat, application);
     if (nameId === undefined || application.protocol !== "saml")
       return refuse(c, request, "Responder", "InvalidNameIDPolicy");
     return send(c, request, statusCode("Success"), assertion(c.env.baseUrl, request, application, session, nameId));

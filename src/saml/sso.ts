@@ -4,7 +4,7 @@ import type { Context } from "../gateway/router.ts";
 import { invalid } from "../http/errors.ts";
 import { begin } from "../login/flow.ts";
 import { receive } from "./bindings.ts";
-import { ASSERTION, childrenNamed, isNamed, isSet, nameIdFormatOf, POST_BINDING, PROTOCOL } from "./names.ts";
+import { ASSERTION, childrenNamed, isNamed, isSet, nameIdFormatOf, POST_BINDING, PROTOCOL, SAML } from "./names.ts";
 import { refuse } from "./respond.ts";
 
 function issuerOf(request: Element): string {
@@ -29,6 +29,30 @@ function consumerOf(request: Element, { redirectUris, acsIndexes }: SamlSettings
   return consumer;
 }
 
+const PASSWORD_CLASSES = ["PasswordProtectedTransport", "Password", "unspecified"].map(
+  (name) => `${SAML}:ac:classes:${name}`,
+);
+
+/** SAML Core §3.3.2.2.1. A password is all that Gangway can check. */
+function acceptsPassword(request: Element): boolean {
+  const [wanted] = childrenNamed(request, PROTOCOL, "RequestedAuthnContext");
+  if (!wanted || wanted.getAttribute("Comparison") === "maximum") return true;
+  const enough = PASSWORD_CLASSES.slice(wanted.getAttribute("Comparison") === "better" ? 1 : 0);
+  return childrenNamed(wanted, ASSERTION, "AuthnContextClassRef").some((named) =>
+    enough.includes(named.textContent?.trim() ?? ""),
+  );
+}
+
+/** SAML Core §3.4.1.4. */
+function subjectOf(request: Element): string | undefined {
+  const [name] = childrenNamed(request, ASSERTION, "Subject").flatMap((subject) =>
+    childrenNamed(subject, ASSERTION, "NameID"),
+  );
+  const subject = name?.textContent?.trim() || undefined;
+  if (subject && Buffer.byteLength(subject) > 1000) throw invalid("The request's Subject may be at most 1,000 bytes.");
+  return subject;
+}
+
 /** SAML Profiles §4.1.4. Until the request is known to be the application's own, an error is a page and nothing is sent. */
 export async function singleSignOn(c: Context): Promise<Response> {
   const { services, baseUrl } = c.env;
@@ -45,19 +69,29 @@ export async function singleSignOn(c: Context): Promise<Response> {
 
   const id = message.getAttribute("ID") ?? "";
   if (!/^\S{1,256}$/.test(id)) throw invalid("The request needs an ID of at most 256 characters.");
-  if ((message.getAttribute("Destination") || `${baseUrl}/saml/sso`) !== `${baseUrl}/saml/sso`) {
+  // Bindings §3.4.5.2: a signed request must say where it is going.
+  const destination = message.getAttribute("Destination");
+  if ((destination || application.certificates.length > 0) && destination !== `${baseUrl}/saml/sso`) {
     throw invalid(`The request's Destination must be ${baseUrl}/saml/sso.`);
   }
   const answering = { id, returnTo: consumerOf(message, application), relayState };
   const policy = childrenNamed(message, PROTOCOL, "NameIDPolicy")[0]?.getAttribute("Format");
   const asked = policy ? nameIdFormatOf(policy) : "unspecified";
   if (!asked) return refuse(c, answering, "Requester", "InvalidNameIDPolicy");
+  if (!acceptsPassword(message)) return refuse(c, answering, "Responder", "NoAuthnContext");
 
   const nameIdFormat = asked === "unspecified" ? application.nameIdFormat : asked;
   const needs = { isPassive: isSet(message, "IsPassive"), maxAge: isSet(message, "ForceAuthn") ? 0 : undefined };
   return begin(
     c,
-    { protocol: "saml", applicationId: application.id, ...answering, nameIdFormat, ...needs },
+    {
+      protocol: "saml",
+      applicationId: application.id,
+      ...answering,
+      nameIdFormat,
+      subject: subjectOf(message),
+      ...needs,
+    },
     application,
   );
 }

@@ -62,8 +62,8 @@ export function expectScimError(reply, status, scimType, detail) {
 
 let serial = 0;
 
-/** Starts a gateway for the file that calls it. */
-export async function startGateway({ bindings = SECRETS, migrate = true, options } = {}) {
+/** Starts a gateway for the file that calls it. It has no flood limits, unless `options` replaces that default. */
+export async function startGateway({ bindings = SECRETS, migrate = true, options = { ratelimits: {} } } = {}) {
   const { miniflare, url } = await startWorker(inject("worker"), bindings, options);
   afterAll(() => miniflare.dispose());
   const control = (name, value = null) => must(200, client(url).post(`/__test/${name}`, JSON.stringify(value)));

@@ -19,6 +19,7 @@ for (const level of ["log", "info", "warn", "error"]) console[level] = (...parts
 
 const kv = { mode: "working", reads: 0 };
 let cache;
+let settings = {};
 
 const CONTROLS = {
   sql: (env, statements) => env.DB.batch(statements.map(([text, ...values]) => env.DB.prepare(text).bind(...values))),
@@ -29,6 +30,9 @@ const CONTROLS = {
   },
   kv(_, mode) {
     kv.mode = mode;
+  },
+  settings(_, values) {
+    settings = values;
   },
   // The Worker keeps its memory by binding, so a new wrapper is as good as a new isolate.
   forget() {
@@ -46,7 +50,7 @@ async function invoke(env, fault, run, detachedTo) {
   const later = [];
   cache ??= wrapKv(env.CACHE, kv);
   const result = await run(
-    { ...env, DB: wrapD1(env.DB, usage, fault), CACHE: cache },
+    { ...env, ...settings, DB: wrapD1(env.DB, usage, fault), CACHE: cache },
     { waitUntil: (work) => later.push(work) },
   );
   const used = { ...usage, kvReads: kv.reads - usage.kvReads };

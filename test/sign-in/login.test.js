@@ -186,3 +186,24 @@ test("cron clears what has expired", async () => {
   await gateway.later(62 * 86_400, () => gateway.control("cron"));
   expect(await left()).toEqual([false, false, false, false]);
 });
+
+test("a new password from the provider lifts a lock", async () => {
+  const user = await person();
+  for (let tries = 0; tries < 5; tries++) await attempt(user.userName, "wrong");
+  await expect(byPassword(user.userName)).rejects.toMatchObject({ error: "invalid_grant" });
+  await must(
+    200,
+    org.scim.patch(pathOf(user), patchOp({ op: "replace", path: "password", value: "Another horse 22" })),
+  );
+  expect((await byPassword(user.userName, "Another horse 22")).claims().sub).toBe(user.id);
+});
+
+test("neither spaces around a userName nor a user at the size limit stops a sign-in", async () => {
+  const user = await person({ userName: " spaced@example.com ", title: "x" });
+  const [{ bytes }] = await gateway.sql(
+    `select length(json_remove(document, '$.active')) bytes from resources where id = '${user.id}'`,
+  );
+  const title = "x".repeat(256 * 1024 - bytes);
+  await must(200, org.scim.patch(pathOf(user), patchOp({ op: "replace", path: "title", value: title })));
+  expect((await byPassword(" spaced@example.com ")).claims().sub).toBe(user.id);
+});

@@ -382,3 +382,47 @@ test("keys rotate without breaking live tokens, unless asked to", async () => {
   const last = await must(200, admin.post("/keys/rotate", { revokePrevious: true }));
   expect([await statuses(), await published()]).toEqual([[401, 401], [last.id]]);
 });
+
+test("signing out ends tokens from before the password was given again, and so does someone else's sign-in", async () => {
+  const [party, browser] = [await relyingParty(gateway, org), visitor(gateway.url)];
+  const first = await party.signIn(user, { scope: "openid" }, browser);
+  const second = await party.signIn(user, { scope: "openid", prompt: "login" }, browser);
+  await must(200, userinfo(first.access_token));
+  await browser.get(`/connect/endsession?id_token_hint=${second.id_token}`);
+  await must(401, userinfo(first.access_token));
+
+  const third = await party.signIn(user, { scope: "openid" }, browser);
+  await party.signIn(await org.user({ password: PASSWORD }), { prompt: "login" }, browser);
+  await must(401, userinfo(third.access_token));
+});
+
+test.each(["person", "directory"])("a made-up %s token whose claims are not text is refused", async (audience) => {
+  const odd = { toString: 1 };
+  const parts = [{ kid: "k" }, { aud: `urn:gangway:${audience}`, authorization: odd, client_id: odd }];
+  const token = `${parts.map((part) => Buffer.from(JSON.stringify(part)).toString("base64url")).join(".")}.AAAA`;
+  for (const path of ["/connect/userinfo", "/scim/v2/Me", "/scim/v2/Users"])
+    expect((await http.get(path, bearer(token))).status).toBe(401);
+});
+
+test("a grant withdrawn while the page is open gives nothing", async () => {
+  const [party, browser] = [await relyingParty(gateway, org, { grantTypes: ["implicit"] }), visitor(gateway.url)];
+  const page = await browser.get(String((await party.start({ response_type: "id_token token" })).url));
+  await must(
+    200,
+    admin.put(`${org.path}/applications/${party.id}`, { name: "Portal", protocol: "oidc", redirectUris: [CALLBACK] }),
+  );
+  const reply = await browser.post("/login", {
+    ...hiddenFields(page.text),
+    username: user.userName,
+    password: PASSWORD,
+  });
+  expect(Object.keys(answerIn(reply))).toEqual(["error", "error_description", "state", "iss"]);
+  expect(answerIn(reply).error).toBe("unauthorized_client");
+});
+
+test("state is measured in bytes, and one that is too long is not sent back", async () => {
+  const answerTo = async (state) => answerIn(await signedIn.get(String((await rp.start({ state })).url)));
+  expect(await answerTo("é".repeat(2000))).toMatchObject({ code: expect.any(String), state: "é".repeat(2000) });
+  const refusal = await answerTo("é".repeat(2001));
+  expect([refusal.error, refusal.state]).toEqual(["invalid_request", undefined]);
+});

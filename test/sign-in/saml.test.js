@@ -230,3 +230,25 @@ test("rotating the token key leaves the certificate alone, and rotating its own 
   await expect(signIn(sp)).rejects.toThrow(/signature/i);
   await signIn(await serviceProvider(gateway, org));
 });
+
+describe("what a request demands", () => {
+  const ask = async (inner) => {
+    const xml = `<p:AuthnRequest xmlns:p="urn:oasis:names:tc:SAML:2.0:protocol" xmlns="urn:oasis:names:tc:SAML:2.0:assertion" ID="_1" Version="2.0"><Issuer>${sp.entityId}</Issuer>${inner}</p:AuthnRequest>`;
+    const page = await signedIn.get(
+      `/saml/sso?${new URLSearchParams({ SAMLRequest: deflateRawSync(xml).toString("base64") })}`,
+    );
+    return [...atob(hiddenFields(page.text).SAMLResponse).matchAll(/:status:(\w+)/g)].at(-1)[1];
+  };
+  const subject = (name) => `<Subject><NameID>${name}</NameID></Subject>`;
+  const context = (comparison, name) =>
+    `<p:RequestedAuthnContext Comparison="${comparison}"><AuthnContextClassRef>urn:oasis:names:tc:SAML:2.0:ac:classes:${name}</AuthnContextClassRef></p:RequestedAuthnContext>`;
+
+  test.each([
+    [subject("Zoe@example.com"), "Success"],
+    [subject("boss@example.com"), "AuthnFailed"],
+    [context("minimum", "Password"), "Success"],
+    [context("maximum", "SmartcardPKI"), "Success"],
+    [context("exact", "SmartcardPKI"), "NoAuthnContext"],
+    [context("better", "PasswordProtectedTransport"), "NoAuthnContext"],
+  ])("%s gives %s", async (inner, status) => expect(await ask(inner)).toBe(status));
+});

@@ -40,7 +40,7 @@ export function signed(permission: Permission, handle: CallerHandler): Handler {
       if (!/^\d+$/.test(nonce) || Number(nonce) < 1 || Number(nonce) > MAX_NONCE) throw badNonce();
       const claim = { account: account.credential.id, value: Number(nonce), signedAt: Number(ts), window };
       if (!(await claimNonce({ db, cache: services.cache }, claim))) throw badNonce();
-      return handle(c, callerOf(c, CAM, account, db, permission));
+      return handle(c, await callerOf(c, CAM, account, db, permission));
     });
   };
 }

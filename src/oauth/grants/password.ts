@@ -23,6 +23,7 @@ function asInvalidGrant(error: unknown): never {
 export const password: Grant = async ({ c, client, key, fields }) => {
   const application = applicationAllowed(client, "password");
   const message = parseMessage(PASSWORD_REQUEST, fields);
+  await c.env.floods.countSignIn();
   const caller = await callerFor(c, application);
   const account = await checkPassword(caller, message.username, message.password).catch(asInvalidGrant);
   if (account.mustChangePassword)

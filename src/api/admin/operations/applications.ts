@@ -6,6 +6,7 @@ import {
   replaceApplication,
   rotateApplicationSecret,
 } from "../../../access/applications.ts";
+import { reseal } from "../../../access/reseal.ts";
 import { rotateKey } from "../../../access/signing-keys.ts";
 import type { Routes } from "../../../gateway/router.ts";
 import { APPLICATION, KEY_ROTATION, toSettings } from "../application-message.ts";
@@ -44,6 +45,9 @@ export const APPLICATIONS: Routes<Operation> = {
       body: ROTATION.omit({ secret: true }),
       run: ({ admin, org, id, body }) => rotateApplicationSecret(admin, org, id, body),
     }),
+  },
+  "/keys/reseal": {
+    POST: { summary: "Encrypt stored secrets under the new MASTER_KEY", run: ({ admin }) => reseal(admin) },
   },
   "/keys/rotate": {
     POST: operation({

@@ -63,6 +63,7 @@ export const REPLIES: Schemas = allFromZod({
   Application: application,
   ApplicationWithSecret: application.extend({ secret: secret.optional() }),
   Key: z.object({ id: text }),
+  Resealed: z.object({ resealed: z.int() }),
   Webhook: webhook,
   WebhookWithSecret: webhook.extend({ secret }),
   Delivery: z.object({ isDelivered: z.boolean(), error: text.optional() }),

@@ -100,6 +100,7 @@ const DETAILS: Routes<Detail> = {
   [`${ORG}/applications/:id/rotate`]: {
     POST: one("RotateApplication", "ApplicationWithSecret", { overlapSeconds: 3600 }),
   },
+  "/keys/reseal": { POST: one("Reseal", "Resealed") },
   "/keys/rotate": { POST: one("RotateKey", "Key", { purpose: "tokens" }) },
   "/operators": {
     GET: many("ListOperators", "operators", "Operator"),

@@ -161,7 +161,7 @@ export function outlinesOf(format: Format): Routes<Outline> {
         operationId: "GetMe",
         summary: "Read the person whose access token it is",
         parameters: SELECTING,
-        responses: answer(format, "User", "Found."),
+        responses: answer(format, "ScimUser", "Found."),
         errors: [501],
       },
       POST: me("Create"),

@@ -1,0 +1,54 @@
+import { type SQL, sql } from "drizzle-orm";
+import type { SQLiteTable } from "drizzle-orm/sqlite-core";
+import { GATEWAY, record } from "../storage/events.ts";
+import { command, jsonChunks, query, type Statement } from "../storage/statements.ts";
+import { credentials, signingKeys, webhooks } from "../storage/tables.ts";
+import { outdate } from "./reach.ts";
+import { type Purpose, seal, unsealStored } from "./secrets.ts";
+import type { Admin } from "./services.ts";
+
+/** Every column that holds something encrypted under MASTER_KEY. */
+const SEALED: { table: SQLiteTable; column: SQL; rows: SQL; purpose: Purpose }[] = [
+  { table: signingKeys, column: sql`sealed_key`, rows: sql`retired_at is null`, purpose: "signing key" },
+  { table: credentials, column: sql`secret`, rows: sql`kind = 'cam'`, purpose: "cam key" },
+  {
+    table: credentials,
+    column: sql`previous_secret`,
+    rows: sql`kind = 'cam' and previous_secret is not null`,
+    purpose: "cam key",
+  },
+  { table: webhooks, column: sql`sealed_secret`, rows: sql`1`, purpose: "webhook secret" },
+];
+
+/** Encrypts every stored secret under the first of MASTER_KEY's keys, after which the others can be dropped. */
+export async function reseal({ db, masterKey, origin }: Admin): Promise<{ resealed: number }> {
+  const statements: Statement[] = [];
+  let resealed = 0;
+  for (const { table, column, rows, purpose } of SEALED) {
+    const found = await db.run(
+      query<{ id: string; sealed: string }>(sql`select id, ${column} as sealed from ${table} where ${rows}`),
+    );
+    const changes = await Promise.all(
+      found.map(async ({ id, sealed }) => [
+        id,
+        sealed,
+        await seal(masterKey, purpose, await unsealStored(masterKey, purpose, sealed)),
+      ]),
+    );
+    resealed += changes.length;
+    // A secret that has been replaced since it was read is already under the new key.
+    const update = (chunk: string): Statement =>
+      command(
+        sql`update ${table} as t set ${column} = e.value ->> 2 from json_each(${chunk}) e where t.id = e.value ->> 0 and ${column} = e.value ->> 1`,
+      );
+    statements.push(...jsonChunks(changes).map(update));
+  }
+  await db.batch([
+    ...statements,
+    outdate(sql`kind = 'cam'`),
+    ...record(GATEWAY, origin, [
+      { type: "key.resealed", resourceType: "Key", resourceId: "MASTER_KEY", data: { resealed } },
+    ]),
+  ]);
+  return { resealed };
+}

@@ -1,0 +1,137 @@
+import { describe, expect, test } from "vitest";
+import { networkOf } from "../src/gateway/floods.ts";
+import { agent } from "./harness/cam.js";
+import { bearer, must, startGateway } from "./harness/gateway.js";
+import { SECRETS } from "./harness/miniflare.js";
+import { visitor } from "./harness/pages.js";
+import { PASSWORD, relyingParty, visit } from "./harness/sign-in.js";
+
+const limited = (name, limit) =>
+  startGateway({ options: { ratelimits: { [name]: { namespace_id: "1", simple: { limit, period: 60 } } } } });
+const [byFailure, byCredential, bySignIn] = [
+  await limited("FAILURE_LIMIT", 3),
+  await limited("CREDENTIAL_LIMIT", 3),
+  await limited("SIGN_IN_LIMIT", 1),
+];
+const asDeployed = await startGateway({ options: {} });
+
+/** Sends until the first 429. A window may turn over on the way, so twice the allowance is always enough. */
+async function untilRefused(send, allowance) {
+  for (let sent = 0; sent <= 2 * allowance + 1; sent++) {
+    const reply = await send();
+    if (reply.status === 429) return { ...reply, sent };
+  }
+  throw new Error("It was never refused.");
+}
+
+const clientForm = ({ id, secret }) =>
+  new URLSearchParams({ grant_type: "client_credentials", client_id: id, client_secret: secret });
+
+/** Each format's request, the kind of credential that it takes, and what its own error looks like. */
+const FORMATS = [
+  [
+    "SCIM",
+    "token",
+    ({ http }, { secret }, headers) => http.get("/scim/v2/Users", { ...bearer(secret), ...headers }),
+    /"schemas":.*"status":"429"/,
+  ],
+  [
+    "Duco",
+    "token",
+    ({ http }, { secret }, headers) => http.get("/scim_v2/Users", { ...bearer(secret), ...headers }),
+    /"schemas":.*"status":"429"/,
+  ],
+  [
+    "Dualog",
+    "token",
+    ({ http }, { secret }, headers) => http.get("/api/v2/Users", { ...bearer(secret), ...headers }),
+    /"title":"TooManyRequests","status":429/,
+  ],
+  [
+    "Huddle",
+    "token",
+    ({ http }, { secret, organization }, headers) =>
+      http.get(`/people/companies/${organization}/users/x`, {
+        ...bearer(secret),
+        accept: "application/xml",
+        ...headers,
+      }),
+    /<Error .*<status>429</,
+  ],
+  [
+    "the feed",
+    "token",
+    ({ http }, { secret }, headers) => http.get("/events", { ...bearer(secret), ...headers }),
+    /"title":"Too Many Requests"/,
+  ],
+  [
+    "CAM",
+    "cam",
+    (gateway, account, headers) => agent(gateway, account)("/groups/findbycriteria", {}, { headers }),
+    /"schemas":.*"status":"429"/,
+  ],
+  [
+    "OAuth",
+    "client",
+    ({ http }, client, headers) => http.post("/connect/token", clientForm(client), headers),
+    /"error":"temporarily_unavailable"/,
+  ],
+];
+
+describe.each(FORMATS.map((format, place) => [...format, place]))("%s", (_, kind, send, shape, place) => {
+  function expectRefusal({ text, headers, sent }) {
+    expect([text, headers.get("retry-after"), sent >= 3]).toEqual([expect.stringMatching(shape), "10", true]);
+  }
+
+  test("failures flood one address, and a valid credential there is never locked out", async () => {
+    const good = await (await byFailure.organization()).credential({ kind });
+    const bad = { ...good, secret: "Wrong0Secret" };
+    const from = (host) => ({ "cf-connecting-ip": `192.0.2.${host}` });
+    expectRefusal(await untilRefused(() => send(byFailure, bad, from(place)), 3));
+    expect([200, 404]).toContain((await send(byFailure, good, from(place))).status);
+    await must(401, send(byFailure, bad, from(100 + place)));
+  });
+
+  test("a credential floods only itself, and writes nothing to the request log by it", async () => {
+    const org = await byCredential.organization();
+    const [busy, quiet] = [await org.credential({ kind }), await org.credential({ kind })];
+    for (let n = 0; n < 5; n++) await must(401, send(byCredential, { ...quiet, secret: "Wrong0Secret" }));
+    expectRefusal(await untilRefused(() => send(byCredential, busy), 3));
+    expect([200, 404]).toContain((await send(byCredential, quiet)).status);
+    expect(await byCredential.sql("select * from request_log where status = 429")).toEqual([]);
+  });
+});
+
+test("sign-ins are limited by address before any password is checked", async () => {
+  const org = await bySignIn.organization();
+  const rp = await relyingParty(bySignIn, org, { grantTypes: ["authorization_code", "password"] });
+  // The first use of the signing key writes it.
+  await must(200, bySignIn.http.get("/.well-known/openid-configuration/jwks"));
+  const grant = new URLSearchParams({
+    grant_type: "password",
+    client_id: rp.id,
+    client_secret: rp.secret,
+    username: "a",
+    password: PASSWORD,
+  });
+  for (const send of [
+    async () => visit(visitor(bySignIn.url), (await rp.start()).url, "a"),
+    () => visitor(bySignIn.url).submit("/admin/login", { email: "a@example.com", password: PASSWORD }),
+    () => bySignIn.http.post("/connect/token", grant),
+  ]) {
+    const { headers, usage } = await untilRefused(send, 1);
+    expect([headers.get("retry-after"), usage.rowsWritten]).toEqual(["60", 0]);
+  }
+});
+
+test("wrangler.toml's own limits bite, the admin API included", async () => {
+  const { sent } = await untilRefused(() => asDeployed.http.get("/admin/api/organizations", bearer("guess")), 100);
+  expect(sent).toBeGreaterThanOrEqual(100);
+  await must(200, asDeployed.http.get("/admin/api/organizations", bearer(SECRETS.ADMIN_TOKEN)));
+});
+
+test("an IPv6 address counts by its /64", () => {
+  expect(networkOf("2001:db8::1")).toBe(networkOf("2001:0DB8:0:0:ffff::2"));
+  expect(networkOf("2001:db8::1")).not.toBe(networkOf("2001:db8:0:1::1"));
+  expect(networkOf("192.0.2.1")).not.toBe(networkOf("192.0.2.2"));
+});
