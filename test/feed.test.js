@@ -1,6 +1,7 @@
 import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { agent } from "./harness/cam.js";
+import { Copy } from "./harness/feed.js";
 import { bearer, client, idsOf, must, patchOp, pathOf, query, startGateway } from "./harness/gateway.js";
 
 const gateway = await startGateway();
@@ -8,33 +9,6 @@ const { admin } = gateway;
 const DAY = 86_400;
 
 const feed = (org, parameters = {}) => gateway.http.get(`/events${query(parameters)}`, bearer(org.token));
-
-/** An application's copy of the directory, built from the feed and nothing else. */
-class Copy {
-  resources = new Map();
-  members = new Set();
-  position = 0;
-
-  async catchUp(org) {
-    for (;;) {
-      const { events, next } = await must(200, feed(org, { after: this.position, limit: 7 }));
-      for (const event of events) this.apply(event);
-      this.position = next;
-      if (events.length === 0) return;
-    }
-  }
-
-  apply({ seq, type, resourceId, data }) {
-    expect(seq).toBeGreaterThan(this.position);
-    this.position = seq;
-    if (type === "group.members_added")
-      for (const { value } of data.members) this.members.add(`${resourceId} ${value}`);
-    else if (type === "group.members_removed")
-      for (const { value } of data.members) this.members.delete(`${resourceId} ${value}`);
-    else if (/deleted|erased/.test(type)) this.resources.delete(resourceId);
-    else this.resources.set(resourceId, data.resource);
-  }
-}
 
 test("a copy built only from the feed equals the directory after random writes in every format", async () => {
   const org = await gateway.organization();
@@ -79,20 +53,13 @@ test("a copy built only from the feed equals the directory after random writes i
   for (const steps of await fc.sample(fc.array(step, { minLength: 5, maxLength: 5 }), { seed: 6, numRuns: 120 })) {
     const send = ([write, n, u, g]) =>
       write({ n, u: users[u % users.length] ?? "none", g: groups[g % groups.length] ?? "none" });
-    const [replies] = await Promise.all([Promise.all(steps.map(send)), copy.catchUp(org)]);
+    const [replies] = await Promise.all([Promise.all(steps.map(send)), copy.catchUp(gateway, org)]);
     for (const { status, text } of replies)
       expect(status < 500 || text.includes("already been assigned"), text).toBe(true);
   }
-  await copy.catchUp(org);
+  await copy.catchUp(gateway, org);
 
-  const { Resources, totalResults } = await org.list("/", { count: 1000 });
-  expect(copy.resources).toEqual(
-    new Map(Resources.map(({ meta: _m, members: _s, groups: _g, ...resource }) => [resource.id, resource])),
-  );
-  expect(copy.members).toEqual(
-    new Set(Resources.flatMap(({ id, members }) => idsOf(members).map((member) => `${id} ${member}`))),
-  );
-  expect(totalResults).toBe(copy.resources.size);
+  copy.expectToEqual(await org.list("/", { count: 1000 }));
   expect(Math.min(copy.resources.size, copy.members.size)).toBeGreaterThan(10);
   expect(new Set((await org.events()).map(({ type }) => type).filter((type) => /^(user|group)/.test(type))).size).toBe(
     13,
