@@ -1,5 +1,5 @@
 /** By nearest rank. */
-export const percentile = (values, share) => values.toSorted((a, b) => a - b)[Math.ceil(share * values.length) - 1];
+const percentile = (values, share) => values.toSorted((a, b) => a - b)[Math.ceil(share * values.length) - 1];
 
 export const median = (values) => percentile(values, 0.5);
 

@@ -47,7 +47,7 @@ export function selectAccount(condition: SQL): Statement<Account | undefined> {
   });
 }
 
-export const isStill = ({ userId, epoch }: Identity): SQL => sql`r.id = ${userId} and r.epoch = ${epoch}`;
+const isStill = ({ userId, epoch }: Identity): SQL => sql`r.id = ${userId} and r.epoch = ${epoch}`;
 
 const refusal = (): AccessError => new AccessError("wrongPassword", "The user name or the password is wrong.");
 

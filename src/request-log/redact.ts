@@ -4,7 +4,7 @@ import { childrenOf, parseXml, type Tag, writeXml } from "../http/xml.ts";
 import { isObject, type Json, textAt } from "../scim/json.ts";
 import { type Attribute, type Extension, isSecret } from "../scim/schemas/attribute.ts";
 
-export const MAX_KEPT = 8000;
+const MAX_KEPT = 8000;
 
 const HIDDEN = "[hidden]";
 const SECRET_NAME = /pass(?:w|phrase|code)|pwd|secret|token|credential|authorization|(?:api|private)[-_]?key/i;

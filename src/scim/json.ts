@@ -14,7 +14,7 @@ export function asList(value: Json | undefined): Json[] {
 }
 
 /** The object's own spelling of `name`. Attribute names ignore case (RFC 7643 §2.1). */
-export function keyOf(object: JsonObject, name: string): string | undefined {
+function keyOf(object: JsonObject, name: string): string | undefined {
   if (Object.hasOwn(object, name)) return name;
   const lower = name.toLowerCase();
   return Object.keys(object).find((key) => key.toLowerCase() === lower);
