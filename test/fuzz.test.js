@@ -1,4 +1,4 @@
-import { deflateRawSync } from "node:zlib";
+import { deflateRawSync, gzipSync } from "node:zlib";
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { agent, CAM_USER } from "./harness/cam.js";
@@ -9,7 +9,8 @@ const gateway = await startGateway();
 const { admin } = gateway;
 const [org, managed] = [await gateway.organization(), await gateway.organization()];
 const http = client(gateway.url, bearer(org.token));
-const cam = agent(gateway, await org.credential({ kind: "cam" }));
+const account = await org.credential({ kind: "cam" });
+const cam = agent(gateway, account);
 const [user, group] = [await org.user(), await org.group()];
 const [rp, sp] = [await relyingParty(gateway, org), await serviceProvider(gateway, org)];
 
@@ -70,6 +71,7 @@ const splice = fc.tuple(
       .map((text) => Buffer.from(text)),
   ),
 );
+const inHeader = (text) => bytesOf(text).map((bytes) => bytes.toString("latin1").replace(/[^ -~]/g, "?"));
 const bytesOf = (text) =>
   fc
     .array(splice, { minLength: 1, maxLength: 3 })
@@ -182,9 +184,66 @@ test.each([
   ],
   [
     "CAM's signing parameters",
-    parameters({ accountId: "Account0001", nonce: 1, ts: 1 }),
+    parameters({ accountId: account.id, nonce: 1, ts: 1 }),
     (text) => http.post(`/cam/users/info?${text}`, {}),
   ],
+  [
+    "a signed nonce and time",
+    fc.record({ nonce: inHeader("12345"), ts: fc.oneof(inHeader(String(Date.now())), fc.constant(undefined)) }),
+    (signing) => cam("/users/info", { userId: user.id }, signing),
+  ],
+  [
+    "a gzipped body",
+    bytesOf(gzipSync('{"userName":"zipped"}')),
+    (body) => http.post("/scim/v2/Users", body, { "content-encoding": "gzip", "content-type": "application/json" }),
+  ],
+  [
+    "If-Match",
+    inHeader('W/"1", "2"'),
+    (tags) => http.put(`/scim/v2${pathOf(user)}`, { userName: user.userName }, { "if-match": tags }),
+  ],
+  [
+    "Basic credentials",
+    bytesOf(`${rp.id}:${rp.secret}`),
+    (pair) =>
+      gateway.http.post("/connect/token", "grant_type=client_credentials", {
+        ...form,
+        authorization: `Basic ${pair.toString("base64")}`,
+      }),
+  ],
+  [
+    "a JWT",
+    shapesOf([
+      { alg: "RS256", kid: "k" },
+      { aud: "urn:gangway:directory", client_id: rp.id },
+    ]),
+    (parts) =>
+      http.get(
+        "/scim/v2/Users",
+        bearer(`${parts.map((part) => Buffer.from(JSON.stringify(part)).toString("base64url")).join(".")}.AAAA`),
+      ),
+  ],
+  [
+    "a revocation",
+    parameters({ token: "t", token_type_hint: "refresh_token", ...asClient }),
+    (text) => gateway.http.post("/connect/revocation", text, form),
+  ],
+  [
+    "a deflated SAML request",
+    bytesOf(deflateRawSync(authn)),
+    (bytes) => http.get(`/saml/sso${query({ SAMLRequest: bytes.toString("base64") })}`),
+  ],
+  [
+    "a posted SAML request",
+    bytesOf(authn),
+    (xml) => http.post("/saml/sso", String(new URLSearchParams({ SAMLRequest: xml.toString("base64") })), form),
+  ],
+  [
+    "an OIDC application",
+    json({ name: "A", protocol: "oidc", redirectUris: [CALLBACK], grantTypes: ["implicit"], public: true }),
+    (body) => admin.post(`${managed.path}/applications`, body),
+  ],
+  ["a ship", json({ name: "N" }), (body) => admin.put(`${managed.path}/ships/1234567`, body)],
   [
     "a token request",
     parameters({

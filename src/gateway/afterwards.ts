@@ -14,7 +14,7 @@ export function afterwards(exchange: Exchange, request: Request, response: Respo
         .catch((error: Error) => log({ correlationId, job, stack: framesOf(error) })),
     );
 
-  // A 401 is anonymous, whatever a stale cache entry said on the way to it. A flood must cause no writes.
+  // A 401 is anonymous, whatever a stale cache entry said on the way to it. A flood must not fill the request log.
   const credential = [401, 429].includes(response.status) ? undefined : notes.credential;
   const tenants = credential ? exchange.tenants : [];
   if (credential) later("last use", () => noteUse(exchange.services, credential));

@@ -40,6 +40,7 @@ export function signed(permission: Permission, handle: CallerHandler): Handler {
       if (!/^\d+$/.test(nonce) || Number(nonce) < 1 || Number(nonce) > MAX_NONCE) throw badNonce();
       const claim = { account: account.credential.id, value: Number(nonce), signedAt: Number(ts), window };
       if (!(await claimNonce({ db, cache: services.cache }, claim))) throw badNonce();
+      // The rate is counted only now, so that replaying a request cannot use up the account's allowance.
       return handle(c, await callerOf(c, CAM, account, db, permission));
     });
   };
