@@ -4,7 +4,7 @@ import { searchEvents } from "../../directory/events.ts";
 import { type LoggedRequest, listRequests, setLogAll } from "../../request-log/read.ts";
 import { type OrgVisit, offsetOf, PAGE_SIZE, type Page } from "../page.ts";
 import { ActionButton, Ago, Badge, Card, Empty, Facts, Time } from "../parts/basics.tsx";
-import { EventTable, namesFor } from "../parts/events.tsx";
+import { eventTable } from "../parts/events.tsx";
 import { linkWith, Pager, Search, searchOf, Table } from "../parts/tables.tsx";
 
 export const audit: Page<OrgVisit> = {
@@ -22,7 +22,7 @@ export const audit: Page<OrgVisit> = {
     const body = (
       <Card>
         <Search visit={visit} label="Correlation id" />
-        <EventTable events={events} base={base} names={await namesFor(caller, events)} empty={empty} />
+        {await eventTable(caller, events, base, empty)}
         <div class="row">
           {search.before && (
             <a class="button" href={linkWith(visit, {})}>

@@ -9,7 +9,7 @@ import type { OrgVisit, Page } from "../page.ts";
 import { Card, Empty } from "../parts/basics.tsx";
 import { Chart, type Day } from "../parts/chart.tsx";
 import { CredentialTable } from "../parts/credentials.tsx";
-import { EventTable, namesFor } from "../parts/events.tsx";
+import { eventTable } from "../parts/events.tsx";
 
 const DAYS = 14;
 const DAY_MS = 86_400_000;
@@ -88,12 +88,7 @@ export const overview: Page<OrgVisit> = {
             </a>
           }
         >
-          <EventTable
-            events={events}
-            base={base}
-            names={await namesFor(caller, events)}
-            empty={<Empty title="No events are kept" />}
-          />
+          {await eventTable(caller, events, base)}
         </Card>
       </>
     );

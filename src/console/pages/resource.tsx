@@ -12,7 +12,7 @@ import type { ResourceTypeName } from "../../scim/schemas/attribute.ts";
 import type { ResourceType } from "../../scim/schemas/catalog.ts";
 import { type Action, type OrgVisit, offsetOf, PAGE_SIZE, type Page, type View } from "../page.ts";
 import { ActionButton, Badge, Card, Empty, Facts } from "../parts/basics.tsx";
-import { EventTable, namesFor } from "../parts/events.tsx";
+import { eventTable } from "../parts/events.tsx";
 import { Pager, Table } from "../parts/tables.tsx";
 import { nameOf, statusOf } from "./lists.tsx";
 
@@ -110,14 +110,7 @@ async function show(visit: OrgVisit, type: ResourceTypeName): Promise<View> {
     <>
       {attributeCards(typeIn(tenantOf(caller, org.id), type), id, document)}
       {live && linksCard(visit, type, live.links ?? [])}
-      <Card title="History">
-        <EventTable
-          events={events}
-          base={base}
-          names={await namesFor(caller, events)}
-          empty={<Empty title="No events are kept" />}
-        />
-      </Card>
+      <Card title="History">{await eventTable(caller, events, base)}</Card>
     </>
   );
   return {

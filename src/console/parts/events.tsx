@@ -1,10 +1,9 @@
 import type { Child } from "hono/jsx";
-import type { JSX } from "hono/jsx/jsx-runtime";
 import type { Caller } from "../../directory/caller.ts";
 import type { Event } from "../../directory/events.ts";
 import { displayNames } from "../../directory/read.ts";
 import { asList, type JsonObject, textAt } from "../../scim/json.ts";
-import { Ago, counted, Facts, Time } from "./basics.tsx";
+import { Ago, counted, Empty, Facts, Time } from "./basics.tsx";
 import { Table } from "./tables.tsx";
 
 /** Enough to read. The admin API has all of it. */
@@ -59,17 +58,13 @@ function detailsOf(event: Event, base: string): Child {
   );
 }
 
-export function EventTable({
-  events,
-  base,
-  names,
-  empty,
-}: {
-  events: Event[];
-  base: string;
-  names: Map<string, string>;
-  empty: Child;
-}): JSX.Element {
+export async function eventTable(
+  caller: Caller,
+  events: Event[],
+  base: string,
+  empty: Child = <Empty title="No events are kept" />,
+): Promise<Child> {
+  const names = await namesFor(caller, events);
   return (
     <Table
       label="Events"
@@ -86,7 +81,7 @@ export function EventTable({
 }
 
 /** Names for the events that carry only an id. */
-export async function namesFor(caller: Caller, events: Event[]): Promise<Map<string, string>> {
+async function namesFor(caller: Caller, events: Event[]): Promise<Map<string, string>> {
   const idsOf = (type: string): string[] =>
     events
       .filter(({ resourceType, data }) => resourceType === type && !data.resource)
