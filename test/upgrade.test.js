@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { agent } from "./harness/cam.js";
-import { bearer, idsOf, must, query, startGateway } from "./harness/gateway.js";
+import { bearer, fault, idsOf, must, query, startGateway } from "./harness/gateway.js";
 import { migrations } from "./harness/miniflare.js";
 import { signIn } from "./harness/pages.js";
 
@@ -83,6 +83,10 @@ describe.each(FIXTURES)("the data of %s", async (_, fixture) => {
     };
     expect(await statuses("the new key")).toEqual([503, 503, 503]);
     expect(await statuses(`the new key, ${settings.MASTER_KEY}`)).toEqual([200, 200, 200]);
+    // A rotation in the middle would leave its previous secret under the old key.
+    const rotation = "update credentials set previous_secret = secret, secret = 'newer' where kind = 'cam'";
+    await must(409, admin.post("/keys/reseal", undefined, fault({ meanwhile: [2, rotation] })));
+    await gateway.sql("update credentials set secret = previous_secret, previous_secret = null where kind = 'cam'");
     expect(await must(200, admin.post("/keys/reseal"))).toEqual({ resealed: 4 });
     expect(await statuses("the new key")).toEqual([200, 200, 200]);
     // It can open every one of them with the new key alone.

@@ -1,7 +1,7 @@
 import { type SQL, sql } from "drizzle-orm";
 import type { SQLiteTable } from "drizzle-orm/sqlite-core";
 import { GATEWAY, record } from "../storage/events.ts";
-import { command, jsonChunks, query, type Statement } from "../storage/statements.ts";
+import { command, guard, jsonChunks, query, type Statement } from "../storage/statements.ts";
 import { credentials, signingKeys, webhooks } from "../storage/tables.ts";
 import { outdate } from "./reach.ts";
 import { type Purpose, seal, unsealStored } from "./secrets.ts";
@@ -20,29 +20,36 @@ const SEALED: { table: SQLiteTable; column: SQL; rows: SQL; purpose: Purpose }[]
   { table: webhooks, column: sql`sealed_secret`, rows: sql`1`, purpose: "webhook secret" },
 ];
 
-/** Encrypts every stored secret under the first of MASTER_KEY's keys, after which the others can be dropped. */
+/**
+ * Encrypts every stored secret under the first of MASTER_KEY's keys, after which the others can be dropped.
+ * It fails if a secret changes meanwhile, since a rotation moves the old one to another column, still under the old key.
+ */
 export async function reseal({ db, masterKey, origin }: Admin): Promise<{ resealed: number }> {
-  const statements: Statement[] = [];
-  let resealed = 0;
-  for (const { table, column, rows, purpose } of SEALED) {
-    const found = await db.run(
+  const stored = await db.batch(
+    SEALED.map(({ table, column, rows }) =>
       query<{ id: string; sealed: string }>(sql`select id, ${column} as sealed from ${table} where ${rows}`),
-    );
+    ),
+  );
+  const statements: Statement[] = [];
+  for (const [place, { table, column, purpose }] of SEALED.entries()) {
     const changes = await Promise.all(
-      found.map(async ({ id, sealed }) => [
+      (stored[place] ?? []).map(async ({ id, sealed }) => [
         id,
         sealed,
         await seal(masterKey, purpose, await unsealStored(masterKey, purpose, sealed)),
       ]),
     );
-    resealed += changes.length;
-    // A secret that has been replaced since it was read is already under the new key.
-    const update = (chunk: string): Statement =>
+    const update = (chunk: string): Statement[] => [
+      guard(sql`not exists (
+        select 1 from json_each(${chunk}) e cross join ${table} t on t.id = e.value ->> 0
+        where ${column} is not e.value ->> 1)`),
       command(
-        sql`update ${table} as t set ${column} = e.value ->> 2 from json_each(${chunk}) e where t.id = e.value ->> 0 and ${column} = e.value ->> 1`,
-      );
-    statements.push(...jsonChunks(changes).map(update));
+        sql`update ${table} as t set ${column} = e.value ->> 2 from json_each(${chunk}) e where t.id = e.value ->> 0`,
+      ),
+    ];
+    statements.push(...jsonChunks(changes).flatMap(update));
   }
+  const resealed = stored.flat().length;
   await db.batch([
     ...statements,
     outdate(sql`kind = 'cam'`),

@@ -12,7 +12,7 @@ function requireFits(size, limit) {
 /**
  * D1 with the limits that only production enforces. `fault` is `{ before: n }` or `{ after: n }`, to lose the nth
  * call before or after its commit, or `{ overloaded: true }`, to refuse every call, or `{ broken: true }`, to
- * fail as a bug of ours would.
+ * fail as a bug of ours would, or `{ meanwhile: [n, sql] }`, to let another write in just before the nth call.
  */
 export function wrapD1(d1, usage, fault) {
   return {
@@ -23,6 +23,7 @@ export function wrapD1(d1, usage, fault) {
       if (fault.overloaded) throw new Error("D1_ERROR: D1 DB is overloaded. Too many requests queued.");
       if (fault.broken) throw new Error("D1_ERROR: near SELECT: syntax error: SQLITE_ERROR");
       const lost = () => new Error(`D1_ERROR: Network connection lost. ${JSON.stringify(statements).slice(0, 2000)}`);
+      if (fault.meanwhile?.[0] === call) await d1.prepare(fault.meanwhile[1]).run();
       if (fault.before === call) throw lost();
       for (const { values } of statements) for (const value of values) requireFits(sizeOf([value]), MAX_VALUE_BYTES);
 
