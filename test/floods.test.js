@@ -135,3 +135,40 @@ test("an IPv6 address counts by its /64", () => {
   expect(networkOf("2001:db8::1")).not.toBe(networkOf("2001:db8:0:1::1"));
   expect(networkOf("192.0.2.1")).not.toBe(networkOf("192.0.2.2"));
 });
+
+describe("a credential's allowance", () => {
+  /** How many requests pass from the start of one window. The limiter's windows follow the real clock. */
+  async function passed(work) {
+    const left = 60_000 - (Date.now() % 60_000);
+    if (left < 5000) await new Promise((resolve) => setTimeout(resolve, left));
+    const org = await byCredential.organization();
+    const token = await work(org);
+    return (await untilRefused(() => byCredential.http.get("/scim/v2/Users", bearer(token)), 3)).sent;
+  }
+
+  test("ends one request late, as each is counted after its reply", async () => {
+    expect(await passed((org) => org.token)).toBe(4);
+  });
+
+  test("is spent once by a request that starts over from a stale cache entry", async () => {
+    const sent = await passed(async (org) => {
+      await org.list("/Users");
+      await must(200, byCredential.admin.patch(org.path, { policy: { emailDomains: ["example.com"] } }));
+      return org.token;
+    });
+    expect(sent).toBe(3);
+  });
+
+  test("is not spent by a cached secret that has been rotated out", async () => {
+    const sent = await passed(async (org) => {
+      await org.list("/Users");
+      const rotate = byCredential.admin.post(`${org.path}/credentials/${org.credentialId}/rotate`, {
+        overlapSeconds: 0,
+      });
+      const { secret } = await must(200, rotate);
+      await must(401, org.scim.get("/Users"));
+      return secret;
+    });
+    expect(sent).toBe(3);
+  });
+});

@@ -2,8 +2,8 @@ import { deflateRawSync, gzipSync } from "node:zlib";
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { agent, CAM_USER } from "./harness/cam.js";
-import { bearer, client, ENT, patchOp, pathOf, query, startGateway } from "./harness/gateway.js";
-import { CALLBACK, CREW, relyingParty, serviceProvider } from "./harness/sign-in.js";
+import { bearer, CREW, client, ENT, patchOp, pathOf, query, startGateway } from "./harness/gateway.js";
+import { CALLBACK, relyingParty, serviceProvider } from "./harness/sign-in.js";
 
 const gateway = await startGateway();
 const { admin } = gateway;

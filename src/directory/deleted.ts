@@ -3,7 +3,7 @@ import type { JsonObject } from "../scim/json.ts";
 import type { ResourceTypeName } from "../scim/schemas/attribute.ts";
 import { isFault } from "../storage/errors.ts";
 import { record } from "../storage/events.ts";
-import { command, guard, query } from "../storage/statements.ts";
+import { atMost, command, guard, query } from "../storage/statements.ts";
 import { resources } from "../storage/tables.ts";
 import { type Caller, inReach, tenantOf, typeIn } from "./caller.ts";
 import { DirectoryError, notFound } from "./errors.ts";
@@ -49,7 +49,7 @@ export async function listDeleted(caller: Caller, offset: number, limit: number)
   const rows = await caller.db.run(
     query<Omit<Deleted, "deletedAt"> & { time: number }>(sql`
       select id, type, display, deleted_at as time from ${resources} r indexed by resources_deleted
-      where ${inReach(caller)} and deleted_at is not null order by deleted_at desc, seq desc limit ${limit} offset ${offset}`),
+      where ${inReach(caller)} and deleted_at is not null order by deleted_at desc, seq desc ${atMost(limit)} offset ${offset}`),
   );
   return rows.map(({ time, ...row }) => ({ ...row, deletedAt: new Date(time).toISOString() }));
 }

@@ -1,6 +1,6 @@
 import { sql } from "drizzle-orm";
 import { record } from "../storage/events.ts";
-import { command, guard, query } from "../storage/statements.ts";
+import { atMost, command, guard, query } from "../storage/statements.ts";
 import { events, formerMemberships, requestLog, resources } from "../storage/tables.ts";
 import type { Caller } from "./caller.ts";
 import { deleteResource } from "./delete.ts";
@@ -34,7 +34,7 @@ async function marksOf({ db }: Caller, { id, organization, seq }: Remains): Prom
       where node.type = 'text' and length(node.atom) > 1 and node.path not like '%manager%'
         and (node.key in (select value from json_each(${JSON.stringify(IDENTIFYING)}))
           or (node.key = 'value' and (node.path like '%emails[%' or node.path like '%phoneNumbers[%')))
-      limit ${MAX_MARKS}`),
+      ${atMost(MAX_MARKS)}`),
   );
   return [id, ...rows.map(({ mark }) => mark)].map(wordsOf).filter((words) => words !== "");
 }

@@ -1,7 +1,7 @@
 import { type SQL, sql } from "drizzle-orm";
 import type { Database } from "../storage/database.ts";
 import { lastEventSeq, purgedThrough } from "../storage/events.ts";
-import { isOneOf, mapped, query, type Statement, selectAll } from "../storage/statements.ts";
+import { atMost, isOneOf, mapped, query, type Statement, selectAll } from "../storage/statements.ts";
 import { events } from "../storage/tables.ts";
 import { DirectoryError } from "./errors.ts";
 
@@ -42,7 +42,7 @@ function selectEvents(
       select row from (
         select row, sum(size) over (${order}) - size as before from (
           select rowid as row, seq, octet_length(data) as size from ${events}
-          where organization = ${organization} and ${condition} ${order} limit ${limit}))
+          where organization = ${organization} and ${condition} ${order} ${atMost(limit)}))
       where before < ${PAGE_BYTES}) ${order}`,
   );
   return mapped(rows, (found) =>

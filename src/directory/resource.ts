@@ -1,3 +1,4 @@
+import { v7 } from "uuid";
 import type { JsonObject } from "../scim/json.ts";
 import type { ResourceTypeName } from "../scim/schemas/attribute.ts";
 import { LINK_ATTRIBUTE } from "../scim/schemas/catalog.ts";
@@ -25,6 +26,14 @@ export interface Resource {
   document: JsonObject;
   /** Absent when they were not asked for. */
   links?: Link[];
+}
+
+/**
+ * A UUID that starts with the time (RFC 9562 §5.7), so that new rows land together in the indexes on ids.
+ * Given the time, the library keeps no counter, which would be shared between organizations.
+ */
+export function newId(): string {
+  return v7({ msecs: Date.now() });
 }
 
 const ID = /^[\da-f-]{36}$/;

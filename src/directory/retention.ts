@@ -2,7 +2,7 @@ import { type SQL, sql } from "drizzle-orm";
 import { DEFAULT_RETENTION, type Retention } from "../access/policy.ts";
 import type { Database } from "../storage/database.ts";
 import { CHUNK, inChunks, purge } from "../storage/purge.ts";
-import { command, query } from "../storage/statements.ts";
+import { atMost, command, query } from "../storage/statements.ts";
 import { events, formerMemberships, organizations, requestLog, resources, webhooks } from "../storage/tables.ts";
 
 /** With the chunks of each, this stays within the calls that one invocation has. The rest wait for the next minute. */
@@ -35,7 +35,7 @@ export async function enforceRetention(db: Database): Promise<void> {
       where d.events > (select time from ${events} where organization = d.id and seq < ${undelivered(sql`d.id`)} order by seq limit 1)
         or exists (select 1 from ${requestLog} where organization = d.id and time < d.requests)
         or exists (select 1 from ${resources} where organization = d.id and deleted_at < d.deleted)
-      order by random() limit ${ORGANIZATIONS_A_RUN}`),
+      order by random() ${atMost(ORGANIZATIONS_A_RUN)}`),
   );
   for (const { id, ...before } of due) {
     if (before.events !== null) await purgeEvents(db, id, before.events);
@@ -47,7 +47,7 @@ export async function enforceRetention(db: Database): Promise<void> {
 
 /** Always from the oldest on, with the mark moved in the same batch, so that what is kept has no gaps. */
 function purgeEvents(db: Database, organization: string, before: number): Promise<void> {
-  const oldest = sql`select seq, time from ${events} where organization = ${organization} and seq < ${undelivered(organization)} order by seq limit ${CHUNK}`;
+  const oldest = sql`select seq, time from ${events} where organization = ${organization} and seq < ${undelivered(organization)} order by seq ${atMost(CHUNK)}`;
   const through = sql`select coalesce(min(iif(time >= ${before}, seq - 1, null)), max(seq), 0) from (${oldest})`;
   return inChunks(db, [
     command(
@@ -60,7 +60,7 @@ function purgeEvents(db: Database, organization: string, before: number): Promis
 }
 
 function purgeDeleted(db: Database, organization: string, before: number): Promise<void> {
-  const expired = sql`select seq from ${resources} where organization = ${organization} and deleted_at < ${before} order by deleted_at, seq limit ${CHUNK}`;
+  const expired = sql`select seq from ${resources} where organization = ${organization} and deleted_at < ${before} order by deleted_at, seq ${atMost(CHUNK)}`;
   return inChunks(db, [
     command(sql`delete from ${formerMemberships} where group_seq in (${expired}) or member_seq in (${expired})`),
     command(sql`delete from ${resources} where seq in (${expired}) returning 1`),

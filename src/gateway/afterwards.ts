@@ -3,20 +3,24 @@ import { framesOf, log } from "../http/log.ts";
 import type { Outcome } from "../request-log/write.ts";
 import type { Exchange } from "./exchange.ts";
 
-/** Starts the work that must never slow a reply: noting the credential's use, the request log, and webhooks. */
-export function afterwards(exchange: Exchange, request: Request, response: Response): void {
-  const { correlationId, notes, db } = exchange;
-  const later = (job: string, work: () => Promise<void>): void =>
-    exchange.defer(
-      scheduler
-        .wait(0)
-        .then(work)
-        .catch((error: Error) => log({ correlationId, job, stack: framesOf(error) })),
-    );
+/** Starts the work that must never slow a reply: the logs, counting the credential's use, and webhooks. */
+export function afterwards(exchange: Exchange, request: Request, response: Response, milliseconds: number): void {
+  const { correlationId, url, notes, db } = exchange;
+  const replied = scheduler.wait(0);
+  const later = (job: string, work: () => void | Promise<void>): void =>
+    exchange.defer(replied.then(work).catch((error: Error) => log({ correlationId, job, stack: framesOf(error) })));
+
+  const d1Calls = db.calls;
+  later("log", () => {
+    // A token pasted into a URL by mistake must not reach the log.
+    const path = url.pathname.replace(/gw[a-z]_\w+|eyJ[\w.-]+/g, "…").slice(0, 200);
+    log({ correlationId, method: request.method, path, status: response.status, milliseconds, d1Calls, ...notes });
+  });
 
   // A 401 is anonymous, whatever a stale cache entry said on the way to it. A flood must not fill the request log.
   const credential = [401, 429].includes(response.status) ? undefined : notes.credential;
   const tenants = credential ? exchange.tenants : [];
+  if (credential) later("rate limit", () => exchange.floods.settleUse());
   if (credential) later("last use", () => noteUse(exchange.services, credential));
 
   const warning = response.headers.get("Gangway-Warning") ?? undefined;

@@ -2,7 +2,7 @@ import type { Tenant } from "../access/reach.ts";
 import type { Services } from "../access/services.ts";
 import { finishReading } from "../http/body.ts";
 import { CORRELATION_HEADER, correlationIdOf } from "../http/headers.ts";
-import { type LogLine, log } from "../http/log.ts";
+import type { LogLine } from "../http/log.ts";
 import { Cache } from "../storage/cache.ts";
 import { Database } from "../storage/database.ts";
 import { afterwards } from "./afterwards.ts";
@@ -62,7 +62,7 @@ export class Exchange {
   }
 }
 
-/** Answers a request, then gives the reply its correlation id and writes the log line. */
+/** Answers a request, and gives the reply the headers that every reply has. */
 export async function serve(
   request: Request,
   env: Env,
@@ -73,20 +73,9 @@ export async function serve(
   const exchange = new Exchange(request, env, context);
   const response = await answer(exchange);
   if (response.status >= 400) await finishReading(request, exchange.tenants.length > 0);
-  const { correlationId, url, db, notes } = exchange;
-  response.headers.set(CORRELATION_HEADER, correlationId);
+  response.headers.set(CORRELATION_HEADER, exchange.correlationId);
   response.headers.set("X-Content-Type-Options", "nosniff");
   if (!response.headers.has("Cache-Control")) response.headers.set("Cache-Control", "no-store");
-  log({
-    correlationId,
-    method: request.method,
-    // A token pasted into a URL by mistake must not reach the log.
-    path: url.pathname.replace(/gw[a-z]_\w+|eyJ[\w.-]+/g, "…").slice(0, 200),
-    status: response.status,
-    milliseconds: Date.now() - started,
-    d1Calls: db.calls,
-    ...notes,
-  });
-  afterwards(exchange, request, response);
+  afterwards(exchange, request, response, Date.now() - started);
   return response;
 }

@@ -6,7 +6,8 @@ const LIMITS = {
   SIGN_IN_LIMIT: { seconds: 60, detail: "There have been too many attempts to sign in from this address." },
 };
 
-export type Limiters = Partial<Record<keyof typeof LIMITS, RateLimit>>;
+type Limit = keyof typeof LIMITS;
+export type Limiters = Partial<Record<Limit, RateLimit>>;
 
 /** One subscriber has a whole IPv6 /64, so that is what counts as an address. */
 export function networkOf(address: string): string {
@@ -19,42 +20,65 @@ export function networkOf(address: string): string {
     .join(":");
 }
 
+/** The credentials that were past their allowance when this isolate last counted them. */
+const overdrawn = new Set<string>();
+
 /**
- * Each method counts the request, and throws a 429 if there have been too many. The counts are approximate and local
- * to a data centre, so nothing but flood control rests on them; a limiter that fails lets the request through.
+ * Counts requests, and throws a 429 if there have been too many. The counts are approximate and local to a data
+ * centre, so nothing but flood control rests on them; a limiter that fails lets the request through.
  */
 export class Floods {
   readonly #limiters: Limiters;
   readonly #request: Request;
+  #use: { credential: string; isCounted: boolean } | undefined;
 
   constructor(limiters: Limiters, request: Request) {
     this.#limiters = limiters;
     this.#request = request;
   }
 
-  /** Only for a request that has proved the credential to be its own, or anyone could use up its allowance. */
-  countUse(credential: string): Promise<void> {
-    return this.#count("CREDENTIAL_LIMIT", credential);
+  /**
+   * Only for a request that has proved the credential to be its own, or anyone could use up its allowance.
+   * It waits for the limiter only if the credential was overdrawn. Otherwise `settleUse` counts it, after the reply.
+   */
+  async admitUse(credential: string): Promise<void> {
+    this.#use ??= { credential, isCounted: false };
+    if (!overdrawn.has(credential)) return;
+    await this.settleUse();
+    if (overdrawn.has(credential)) throw refusal("CREDENTIAL_LIMIT");
+  }
+
+  /** Counts the admitted request, once however often it was started over. */
+  async settleUse(): Promise<void> {
+    const use = this.#use;
+    if (!use || use.isCounted) return;
+    use.isCounted = true;
+    if (await this.#allows("CREDENTIAL_LIMIT", use.credential)) overdrawn.delete(use.credential);
+    else overdrawn.add(use.credential);
   }
 
   /** Only once authentication has failed, so that a valid credential at the same address is never held up. */
   countFailure(): Promise<void> {
-    return this.#count("FAILURE_LIMIT", this.#network());
+    return this.#countAddress("FAILURE_LIMIT");
   }
 
   /** Before a password is hashed, which is the cost to be protected from. */
   countSignIn(): Promise<void> {
-    return this.#count("SIGN_IN_LIMIT", this.#network());
+    return this.#countAddress("SIGN_IN_LIMIT");
   }
 
-  #network(): string {
-    return networkOf(this.#request.headers.get("CF-Connecting-IP") ?? "");
+  async #countAddress(name: Limit): Promise<void> {
+    const network = networkOf(this.#request.headers.get("CF-Connecting-IP") ?? "");
+    if (!(await this.#allows(name, network))) throw refusal(name);
   }
 
-  async #count(name: keyof typeof LIMITS, key: string): Promise<void> {
+  async #allows(name: Limit, key: string): Promise<boolean> {
     const outcome = await this.#limiters[name]?.limit({ key }).catch(() => undefined);
-    if (outcome?.success !== false) return;
-    const { seconds, detail } = LIMITS[name];
-    throw new HttpError(429, "flood", `${detail} Try again in ${seconds} seconds.`, { "Retry-After": String(seconds) });
+    return outcome?.success !== false;
   }
+}
+
+function refusal(name: Limit): HttpError {
+  const { seconds, detail } = LIMITS[name];
+  return new HttpError(429, "flood", `${detail} Try again in ${seconds} seconds.`, { "Retry-After": String(seconds) });
 }

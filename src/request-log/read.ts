@@ -3,7 +3,7 @@ import { getOrganization } from "../access/organizations.ts";
 import { changeTenant } from "../access/reach.ts";
 import type { Admin } from "../access/services.ts";
 import type { Database } from "../storage/database.ts";
-import { command, query, type Statement, selectAll } from "../storage/statements.ts";
+import { atMost, command, query, type Statement, selectAll } from "../storage/statements.ts";
 import { organizations, requestLog } from "../storage/tables.ts";
 
 export type LoggedRequest = Omit<typeof requestLog.$inferSelect, "time" | "words"> & { time: string };
@@ -20,7 +20,7 @@ export async function listRequests(
   const rows = await db.run(
     selectAll(
       requestLog,
-      sql`where organization = ${organization} and ${matches} order by time desc, rowid desc limit ${limit} offset ${offset}`,
+      sql`where organization = ${organization} and ${matches} order by time desc, rowid desc ${atMost(limit)} offset ${offset}`,
     ),
   );
   return rows.map(({ words: _words, ...row }) => ({ ...row, time: new Date(row.time).toISOString() }));

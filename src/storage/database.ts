@@ -1,5 +1,5 @@
 import { type SQL, sql } from "drizzle-orm";
-import { CasingCache } from "drizzle-orm/casing";
+import { compile } from "./compile.ts";
 import { classify, isFault, StorageError } from "./errors.ts";
 import { guard, query, type Statement } from "./statements.ts";
 
@@ -91,22 +91,4 @@ export class Database {
       throw classify(error);
     }
   }
-}
-
-const casing = new CasingCache();
-
-/** Numbers the parameters, so that a value used many times is bound once and counts once towards D1's 100. */
-function compile(statement: SQL): { text: string; values: unknown[] } {
-  const numbers = new Map<unknown, number>();
-  const { sql: text } = statement.toQuery({
-    casing,
-    escapeName: (name) => `"${name}"`,
-    escapeString: (value) => `'${value.replaceAll("'", "''")}'`,
-    escapeParam(_position, value) {
-      const number = numbers.get(value) ?? numbers.size + 1;
-      numbers.set(value, number);
-      return `?${number}`;
-    },
-  });
-  return { text, values: [...numbers.keys()] };
 }

@@ -1,7 +1,7 @@
 import { type SQL, sql } from "drizzle-orm";
 import type { SQLiteTable } from "drizzle-orm/sqlite-core";
 import type { Database } from "./database.ts";
-import { command, type Statement } from "./statements.ts";
+import { atMost, command, type Statement } from "./statements.ts";
 
 /** D1 runs one query at a time, so a long delete would stall every request. */
 export const CHUNK = 1000;
@@ -19,7 +19,7 @@ export async function inChunks(db: Database, statements: Statement<unknown[]>[])
 export function purge(db: Database, table: SQLiteTable, key: SQL, condition: SQL): Promise<void> {
   return inChunks(db, [
     command(
-      sql`delete from ${table} where (${key}) in (select ${key} from ${table} where ${condition} limit ${CHUNK}) returning 1`,
+      sql`delete from ${table} where (${key}) in (select ${key} from ${table} where ${condition} ${atMost(CHUNK)}) returning 1`,
     ),
   ]);
 }

@@ -78,3 +78,8 @@ export function isOneOf(column: SQL, values: readonly (string | number)[]): SQL 
   if (values.length === 1) return sql`${column} = ${values[0]}`;
   return sql`${column} in (select value from json_each(${JSON.stringify(values)}))`;
 }
+
+/** LIMIT, with its number in the text: SQLite compiles a statement anew at each run if the number is bound. */
+export function atMost(rows: number): SQL {
+  return sql.raw(`limit ${Number.isSafeInteger(rows) ? rows : -1}`);
+}

@@ -3,7 +3,7 @@ import { randomHex, unsealStored } from "../access/secrets.ts";
 import type { Services } from "../access/services.ts";
 import { listChanges } from "../directory/events.ts";
 import { lastEventSeq } from "../storage/events.ts";
-import { command, isOneOf, query, selectOne } from "../storage/statements.ts";
+import { atMost, command, isOneOf, query, selectOne } from "../storage/statements.ts";
 import { webhooks } from "../storage/tables.ts";
 import { type Destination, send, TIMEOUT_MS } from "./send.ts";
 
@@ -34,7 +34,7 @@ export async function deliverDue(services: Services, organizations?: string[]): 
   const due = await services.db.run(
     query<{ id: string }>(sql`
       select id from ${webhooks} w where ${organizations ? isOneOf(sql`organization`, organizations) : sql`1`} and ${isDue()}
-      order by failures > 0, last_attempt_at limit ${ENDPOINTS_A_RUN}`),
+      order by failures > 0, last_attempt_at ${atMost(ENDPOINTS_A_RUN)}`),
   );
   const outcomes = await Promise.allSettled(due.map(({ id }) => drain(services, id)));
   const failed = outcomes.find((outcome) => outcome.status === "rejected");

@@ -7,9 +7,9 @@ import * as oidc from "openid-client";
 import { afterAll, expect, test } from "vitest";
 import { toPem } from "../../src/saml/certificates.ts";
 import { scratchDirectory } from "../harness/cli.js";
-import { startGateway } from "../harness/gateway.js";
+import { CREW, startGateway } from "../harness/gateway.js";
 import { hiddenFields, visitor } from "../harness/pages.js";
-import { CREW, PASSWORD, relyingParty, serviceProvider, visit } from "../harness/sign-in.js";
+import { PASSWORD, relyingParty, serviceProvider, visit } from "../harness/sign-in.js";
 import { expectUsable, startBrowser } from "./chromium.js";
 
 const gateway = await startGateway();

@@ -1,6 +1,7 @@
 import { describe, expect, test } from "vitest";
 import {
   bearer,
+  CREW,
   client,
   ENT,
   expectScimError,
@@ -14,7 +15,6 @@ import {
   USER,
 } from "../harness/gateway.js";
 
-const CREW = "urn:ietf:params:scim:schemas:extension:seafarer:2.0:User:crew";
 const gateway = await startGateway();
 const { admin } = gateway;
 const org = await gateway.organization({ policy: { emailDomains: ["fleet.example"], password: { minLength: 8 } } });

@@ -1,8 +1,7 @@
 import { expect, test } from "vitest";
 import { agent, CAM_GROUP, CAM_USER } from "../harness/cam.js";
-import { bearer, client, ENT, must, pathOf, startGateway } from "../harness/gateway.js";
+import { bearer, CREW, client, ENT, must, pathOf, startGateway } from "../harness/gateway.js";
 
-const CREW = "urn:ietf:params:scim:schemas:extension:seafarer:2.0:User:crew";
 const gateway = await startGateway();
 const org = await gateway.organization();
 const http = client(gateway.url, bearer(org.token));

@@ -4,6 +4,7 @@ import { migrations, SECRETS, startWorker } from "./miniflare.js";
 export const USER = "urn:ietf:params:scim:schemas:core:2.0:User";
 export const GROUP = "urn:ietf:params:scim:schemas:core:2.0:Group";
 export const ENT = "urn:ietf:params:scim:schemas:extension:enterprise:2.0:User";
+export const CREW = "urn:ietf:params:scim:schemas:extension:seafarer:2.0:User:crew";
 export const MESSAGES = "urn:ietf:params:scim:api:messages:2.0";
 
 /** An HTTP client. A body that is not already text or bytes is sent as JSON. */

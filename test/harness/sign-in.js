@@ -3,7 +3,6 @@ import * as oidc from "openid-client";
 import { must } from "./gateway.js";
 import { hiddenFields, visitor } from "./pages.js";
 
-export const CREW = "urn:ietf:params:scim:schemas:extension:seafarer:2.0:User:crew";
 export const PASSWORD = "Correct horse 1";
 /** Never fetched: tests read the redirects and forms that lead here. */
 export const CALLBACK = "https://app.example/callback";

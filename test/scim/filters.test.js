@@ -270,8 +270,8 @@ test("the SQL for a random filter selects exactly what the matcher selects", asy
       expect(await org.find(filter, `/${type}s`)).toEqual(expected);
       if (expected.length > 0 && expected.length < Resources.length) partial++;
     });
-    await fc.assert(property, { seed: 7644, numRuns: type === "User" ? 800 : 200 });
-    expect(partial).toBeGreaterThan(type === "User" ? 400 : 20);
+    await fc.assert(property, { seed: 7644, numRuns: type === "User" ? 800 : 400 });
+    expect(partial).toBeGreaterThan(type === "User" ? 400 : 30);
   }
 });
 

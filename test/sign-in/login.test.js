@@ -1,9 +1,9 @@
 import * as oidc from "openid-client";
 import { describe, expect, test } from "vitest";
 import { agent, CAM_USER } from "../harness/cam.js";
-import { bearer, client, must, patchOp, pathOf, startGateway } from "../harness/gateway.js";
+import { bearer, CREW, client, must, patchOp, pathOf, startGateway } from "../harness/gateway.js";
 import { hiddenFields, visitor } from "../harness/pages.js";
-import { CREW, PASSWORD, relyingParty, serviceProvider, visit } from "../harness/sign-in.js";
+import { PASSWORD, relyingParty, serviceProvider, visit } from "../harness/sign-in.js";
 
 const gateway = await startGateway();
 const org = await gateway.organization({ policy: { password: { minLength: 12 } } });

@@ -1,9 +1,9 @@
 import { decodeJwt, decodeProtectedHeader } from "jose";
 import * as oidc from "openid-client";
 import { describe, expect, test } from "vitest";
-import { bearer, expectScimError, must, pathOf, startGateway } from "../harness/gateway.js";
+import { bearer, CREW, expectScimError, must, pathOf, startGateway } from "../harness/gateway.js";
 import { hiddenFields, visitor } from "../harness/pages.js";
-import { CALLBACK, CREW, PASSWORD, relyingParty, visit } from "../harness/sign-in.js";
+import { CALLBACK, PASSWORD, relyingParty, visit } from "../harness/sign-in.js";
 
 const gateway = await startGateway();
 const { http, admin } = gateway;

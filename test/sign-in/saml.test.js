@@ -3,9 +3,9 @@ import { deflateRawSync } from "node:zlib";
 import { SAML } from "@node-saml/node-saml";
 import { describe, expect, test } from "vitest";
 import { selfSigned } from "../../src/access/certificate.ts";
-import { must, query, startGateway } from "../harness/gateway.js";
+import { CREW, must, query, startGateway } from "../harness/gateway.js";
 import { hiddenFields, visitor } from "../harness/pages.js";
-import { CALLBACK, CREW, PASSWORD, serviceProvider, visit } from "../harness/sign-in.js";
+import { CALLBACK, PASSWORD, serviceProvider, visit } from "../harness/sign-in.js";
 
 const gateway = await startGateway();
 const org = await gateway.organization();

@@ -43,18 +43,20 @@ function withColumns(columns: Map<string, SQL>, others: Fields): Fields {
   };
 }
 
+const ROW_COLUMNS: [string, SQL][] = [
+  ["id", sql`r.id`],
+  ["meta", sql`r.id`],
+  ["meta.resourceType", sql`r.type`],
+  ["meta.created", sql`r.created_at`],
+  ["meta.lastModified", sql`r.updated_at`],
+  ["meta.version", sql`('W/"' || r.version || '"')`],
+];
+
 /** The fields of the row `r`. */
 export function rowFields(type: ResourceTypeName, baseUrl: string): Fields {
-  const columns = new Map([
-    ["id", sql`r.id`],
-    [NAME_ATTRIBUTE[type], sql`r.name_key`],
-    ["meta", sql`r.id`],
-    ["meta.resourceType", sql`r.type`],
-    ["meta.created", sql`r.created_at`],
-    ["meta.lastModified", sql`r.updated_at`],
-    ["meta.location", sql`(${baseUrl} || '/' || r.type || 's/' || r.id)`],
-    ["meta.version", sql`('W/"' || r.version || '"')`],
-  ]);
+  const columns = new Map(ROW_COLUMNS)
+    .set(NAME_ATTRIBUTE[type], sql`r.name_key`)
+    .set("meta.location", sql`(${baseUrl} || '/' || r.type || 's/' || r.id)`);
   return withColumns(columns, jsonFields(sql`r.search`));
 }
 

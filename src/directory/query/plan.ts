@@ -1,7 +1,7 @@
 import { type SQL, sql } from "drizzle-orm";
 import type { Filter } from "../../scim/filter/tree.ts";
 import type { ResourceTypeName } from "../../scim/schemas/attribute.ts";
-import { isOneOf } from "../../storage/statements.ts";
+import { atMost, isOneOf } from "../../storage/statements.ts";
 import { counters, resources } from "../../storage/tables.ts";
 import { type Caller, inReach } from "../caller.ts";
 import { Operands } from "./operands.ts";
@@ -53,7 +53,7 @@ export function plan(caller: Caller, query: Query): Plan {
   const direction = sql.raw(query.isDescending ? "desc" : "asc");
   const isSorted = branches.some((branch) => branch.sortBy !== undefined);
   const order = isSorted ? sql`order by key ${direction}, seq ${direction}` : sql`order by seq ${direction}`;
-  const limit = (rows: number): SQL => sql`${order} limit ${Number.isSafeInteger(rows) ? rows : -1}`;
+  const limit = (rows: number): SQL => sql`${order} ${atMost(rows)}`;
 
   const operands = new Operands();
   const parts = branches.map((branch) => matching(caller, query, branch, operands));

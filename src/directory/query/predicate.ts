@@ -44,7 +44,8 @@ export function predicate(filter: Filter, target: Target, subject?: Fields): SQL
     if (fields === row && node.path[0]?.name === "meta") return compile(node.where, below(row, node.path), true);
     const alias = sql.raw(`e${++aliases}`);
     const where = compile(node.where, jsonFields(sql`${alias}.value`), true);
-    return sql`exists (select 1 from ${fields.list(node.path)} ${alias} where ${where})`;
+    // SQLite turns a bare EXISTS into a join, and an email lookup then takes a quarter longer.
+    return sql`(exists (select 1 from ${fields.list(node.path)} ${alias} where ${where}) is true)`;
   }
 
   function someLink(where: Filter): SQL {

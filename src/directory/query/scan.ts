@@ -1,6 +1,6 @@
 import { sql } from "drizzle-orm";
 import type { ResourceTypeName } from "../../scim/schemas/attribute.ts";
-import { query } from "../../storage/statements.ts";
+import { atMost, query } from "../../storage/statements.ts";
 import { resources } from "../../storage/tables.ts";
 import { type Caller, inReach } from "../caller.ts";
 import type { Resource } from "../resource.ts";
@@ -45,7 +45,7 @@ async function* pagesOf(caller: Caller, seqs: number[], withLinks: ResourceTypeN
       select r.seq, r.type, e.key, ${weightOf(withLinks.length > 0)} as weight
       from json_each(${JSON.stringify(seqs.slice(start, start + PAGE))}) e cross join ${resources} r on r.seq = e.value
       where r.deleted_at is null and ${inReach(caller)})`;
-    const rows = sql`select * from matched order by key limit ${PAGE}`;
+    const rows = sql`select * from matched order by key ${atMost(PAGE)}`;
     const page = await fetchPage(caller.db, { tables, rows, totals: sql`'[0, 0]'`, withLinks }, PAGE);
     start += page.hasMore ? Number(page.last?.key) + 1 : PAGE;
     if (page.resources.length > 0) yield page.resources;
