@@ -1,4 +1,4 @@
-import { hash, hkdfSync, randomBytes, timingSafeEqual } from "node:crypto";
+import { createHash, hkdfSync, randomBytes, timingSafeEqual } from "node:crypto";
 import { CompactEncrypt, compactDecrypt } from "jose";
 
 export function randomHex(bytes: number): string {
@@ -7,7 +7,7 @@ export function randomHex(bytes: number): string {
 
 /** Enough for the secrets that we generate, which are too random to guess. Passwords need scrypt. */
 export function digest(secret: string): string {
-  return hash("sha256", secret, "hex");
+  return createHash("sha256").update(secret).digest("hex");
 }
 
 /** Compares in constant time, whatever the lengths. */

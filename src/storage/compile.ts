@@ -18,7 +18,7 @@ export function compile(statement: SQL): { text: string; values: unknown[] } {
     if (chunk instanceof StringChunk) return chunk.value.join("");
     if (chunk instanceof SQL) return chunk.queryChunks.reduce<string>((text, part) => text + textOf(part), "");
     if (chunk instanceof Table) return escapeName(getTableName(chunk));
-    if (typeof chunk === "string" || typeof chunk === "number") return bind(chunk);
+    if (chunk === null || typeof chunk === "string" || typeof chunk === "number") return bind(chunk);
     return new SQL([chunk]).toQuery({ casing, escapeName, escapeString, escapeParam: (_, value) => bind(value) }).sql;
   };
   return { text: textOf(statement), values: [...numbers.keys()] };
