@@ -5,16 +5,17 @@ import { verifyPassword } from "../access/passwords.ts";
 import { fold } from "../scim/compare.ts";
 import { isObject, valueAt, withEntry } from "../scim/json.ts";
 import { CREW_URN } from "../scim/schemas/crew.ts";
-import { isFault } from "../storage/errors.ts";
 import { record } from "../storage/events.ts";
 import { guard, mapped, query, type Statement } from "../storage/statements.ts";
 import { resources } from "../storage/tables.ts";
 import { type Caller, inReach } from "./caller.ts";
 import { DirectoryError } from "./errors.ts";
+import { isUnchanged } from "./read.ts";
 import type { Resource } from "./resource.ts";
+import { untilUncontended } from "./retry.ts";
 import { assemble, type ResourceRow, selectResources } from "./rows.ts";
 import { stamped } from "./rules.ts";
-import { type Edit, updateResource } from "./update.ts";
+import { type Edit, rewrite, updateResource } from "./update.ts";
 
 // A user's `epoch` goes up in the same write as a deactivation, a deletion or a new password. Whatever was given to
 // them notes the epoch of the time, and is good only while that is still the user's. So all of it ends at once, and
@@ -69,33 +70,33 @@ const asThemselves = (caller: Caller, { userId }: Identity): Caller => ({
   origin: { ...caller.origin, actor: { type: "user", id: userId } },
 });
 
-/** Sets `lastLogin`, and records the sign-in along with whatever it gives. Fails if the person has been shut out meanwhile. */
-export async function recordSignIn(
+/**
+ * Records a sign-in, stores whatever it gives and sets `lastLogin`, all in one batch. Fails if the person has been shut
+ * out meanwhile.
+ */
+export function recordSignIn(
   caller: Caller,
-  { user, ...identity }: Account,
-  application: { id: string; name: string },
+  identity: Identity,
+  { id, name }: { id: string; name: string },
   gives: Statement[],
 ): Promise<void> {
-  const { db, origin } = asThemselves(caller, identity);
+  const person = asThemselves(caller, identity);
   const event = {
     type: "user.signed_in",
     resourceType: "User",
-    resourceId: user.id,
-    data: { application: { id: application.id, name: application.name } },
+    resourceId: identity.userId,
+    data: { application: { id, name } },
   };
-  await db
-    .batch([
-      guard(sql`exists (select 1 from ${resources} r where ${isStill(identity)})`),
+  return untilUncontended(async () => {
+    const account = await caller.db.run(selectAccount(sql`${inReach(caller)} and ${isStill(identity)}`));
+    if (!account) throw refusal();
+    const { user, passwordHash } = account;
+    await caller.db.batch([
+      guard(isUnchanged(user, false)),
       ...gives,
-      ...record(user.organization, origin, [event]),
-    ])
-    .catch((error: unknown) => {
-      throw isFault(error, "changed") ? refusal() : error;
-    });
-  const edit: Edit = (_, { document }) => ({ document: stamped(document, "lastLogin") });
-  await updateResource(asThemselves(caller, identity), "User", user.id, edit, {
-    withLinks: false,
-    isBookkeeping: true,
+      ...record(user.organization, person.origin, [event]),
+      ...rewrite(person, { resource: user, passwordHash }, stamped(user.document, "lastLogin"), passwordHash),
+    ]);
   });
 }
 

@@ -123,7 +123,13 @@ function passwordHasher(): Hasher {
   };
 }
 
-function rewrite(caller: Caller, stored: Stored, document: JsonObject, passwordHash: string | null): Statement[] {
+/** The statements that store a new document, with its lookups and its event. They belong under a guard. */
+export function rewrite(
+  caller: Caller,
+  stored: Stored,
+  document: JsonObject,
+  passwordHash: string | null,
+): Statement[] {
   const { seq, id, organization, type, document: before } = stored.resource;
   const { display, nameKey, search } = derivedColumns(type, document);
   const schema = typeIn(tenantOf(caller, organization), type);
