@@ -13,7 +13,7 @@ import { type LinkChecks, type LinkRules, linkChecks } from "./link-checks.ts";
 import { changeLookups } from "./lookups.ts";
 import { changeLinks } from "./membership.ts";
 import { selectStored } from "./read.ts";
-import { newId, type Resource } from "./resource.ts";
+import { newResourceId, type Resource } from "./resource.ts";
 import { resourceEvent } from "./resource-events.ts";
 import { untilUncontended } from "./retry.ts";
 import { adjustCounter, derivedColumns, nameKeyOf, nameTaken } from "./rows.ts";
@@ -45,7 +45,7 @@ export async function prepareCreation(
   draft: Draft,
   rules: LinkRules = {},
 ): Promise<Creation> {
-  const id = newId();
+  const id = newResourceId();
   const admitted = admit(tenant, type, undefined, draft.document);
   const document = draft.password ? stamped(admitted, "lastPasswordChanged") : admitted;
   const checks = linkChecks({ organization: tenant.id, type, id }, draft.links, rules);

@@ -59,14 +59,14 @@ export async function getResource(
 /** The names to show for those of the ids that exist. */
 export async function displayNames(
   caller: Caller,
-  type: ResourceTypeName,
+  types: readonly ResourceTypeName[],
   ids: string[],
 ): Promise<Map<string, string>> {
   const statements = jsonChunks([...new Set(ids)].filter(couldBeId)).map((chunk) =>
     query<{ id: string; display: string }>(sql`
       select r.id, r.display from json_each(${chunk}) e
         cross join ${resources} r indexed by resources_by_id on r.id = e.value
-      where r.type = ${type} and r.deleted_at is null and ${inReach(caller)}`),
+      where ${isOneOf(sql`r.type`, types)} and r.deleted_at is null and ${inReach(caller)}`),
   );
   return new Map((await caller.db.batch(statements)).flat().map(({ id, display }) => [id, display]));
 }

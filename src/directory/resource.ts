@@ -32,7 +32,7 @@ export interface Resource {
  * A UUID that starts with the time (RFC 9562 §5.7), so that new rows land together in the indexes on ids.
  * Given the time, the library keeps no counter, which would be shared between organizations.
  */
-export function newId(): string {
+export function newResourceId(): string {
   return v7({ msecs: Date.now() });
 }
 

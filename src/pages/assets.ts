@@ -2,7 +2,14 @@ import { digest } from "../access/secrets.ts";
 import { renderProblem } from "../gateway/problem.ts";
 import { type App, api } from "../gateway/router.ts";
 import script from "./script.browser.js";
-import style from "./style.css";
+import base from "./styles/base.css";
+import forms from "./styles/forms.css";
+import frame from "./styles/frame.css";
+import narrow from "./styles/narrow.css";
+import surfaces from "./styles/surfaces.css";
+
+/** In the order of the cascade. */
+const style = [base, frame, surfaces, forms, narrow].join("\n");
 
 const ICON = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32"><rect width="32" height="32" rx="8" fill="#0b63c5"/><path d="M6 24 26 14M6 17 26 7M10 15v7M16 12v7M22 9v7" fill="none" stroke="#fff" stroke-width="2.2" stroke-linecap="round"/></svg>`;
 

@@ -122,8 +122,3 @@ function samlSettings({ metadata, ...given }: Message): SamlSettings {
   });
   return { name, protocol: "saml", deployment, redirectUris, entityId, nameIdFormat, certificates, acsIndexes };
 }
-
-export const KEY_ROTATION = z.strictObject({
-  purpose: z.enum(["tokens", "saml"]).default("tokens"),
-  revokePrevious: z.boolean().default(false),
-});

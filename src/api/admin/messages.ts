@@ -117,3 +117,8 @@ export const NEW_OPERATOR = OPERATOR_CHANGES.extend({
 });
 
 export const SHIP = z.strictObject({ imo: z.string().regex(/^\d{7}$/, "must be seven digits"), name });
+
+export const KEY_ROTATION = z.strictObject({
+  purpose: z.enum(["tokens", "saml"]).default("tokens"),
+  revokePrevious: z.boolean().default(false),
+});

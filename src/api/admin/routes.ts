@@ -18,6 +18,7 @@ import { queryOf } from "../../http/parameters.ts";
 import type { Operation } from "./operation.ts";
 import { APPLICATIONS } from "./operations/applications.ts";
 import { CREDENTIALS } from "./operations/credentials.ts";
+import { KEYS } from "./operations/keys.ts";
 import { OPERATORS } from "./operations/operators.ts";
 import { ORGANIZATIONS } from "./operations/organizations.ts";
 import { RECORDS } from "./operations/records.ts";
@@ -29,6 +30,7 @@ export const OPERATIONS: Routes<Operation> = {
   ...RECORDS,
   ...WEBHOOKS,
   ...APPLICATIONS,
+  ...KEYS,
   ...OPERATORS,
 };
 

@@ -93,7 +93,7 @@ export async function camBodies(caller: Caller, resources: Resource[]): Promise<
   const unnamed = resources.map(managerOf).filter((manager) => !textAt(manager, "displayName"));
   const names = await displayNames(
     caller,
-    "User",
+    ["User"],
     unnamed.flatMap((manager) => textAt(manager, "value") ?? []),
   );
   return resources.map((each) =>

@@ -39,9 +39,11 @@ const views = new WeakMap<ResourceType, ResourceType>();
 /** Here `groups` can be written, and a name without a URN means the crew's attribute first. */
 function view(type: ResourceType): ResourceType {
   if (type.name === "Group") return type;
+  const known = views.get(type);
+  if (known) return known;
   const attributes = USER_SCHEMA.attributes.map((each) => (each.name === "groups" ? writable(each) : each));
   const extensions = type.extensions.map((extension) => ({ ...extension, yields: extension !== CREW_EXTENSION }));
-  const made = views.get(type) ?? resourceType("User", { ...USER_SCHEMA, attributes }, extensions);
+  const made = resourceType("User", { ...USER_SCHEMA, attributes }, extensions);
   views.set(type, made);
   return made;
 }

@@ -6,7 +6,7 @@ const CAUSES = {
   401: "The credential is missing, wrong, revoked or expired.",
   403: "The credential lacks the scope, or may not act here.",
   404: "There is no such thing.",
-  409: "The name or id is taken.",
+  409: "The name or id is taken, or another request changed the same thing.",
   410: "Events after this position are no longer kept.",
   412: "The resource has another version.",
   413: "The request is too large.",

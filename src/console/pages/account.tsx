@@ -4,8 +4,7 @@ import { OPERATOR_CHANGES } from "../../api/admin/messages.ts";
 import { Field, Form, Submit } from "../../pages/forms.tsx";
 import { checked, type Page, type Visit } from "../page.ts";
 import { Card } from "../parts/basics.tsx";
-import { credentialActions } from "../parts/credentials.tsx";
-import { clientsCard } from "./operators.tsx";
+import { clientsCard, credentialActions } from "../parts/credentials.tsx";
 
 export const account: Page<Visit> = {
   section: "",

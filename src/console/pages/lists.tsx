@@ -3,12 +3,13 @@ import { listDeleted } from "../../directory/deleted.ts";
 import { listResources } from "../../directory/query/list.ts";
 import type { Resource } from "../../directory/resource.ts";
 import { parseFilter } from "../../scim/filter/parse.ts";
-import { type JsonObject, textAt } from "../../scim/json.ts";
+import { textAt } from "../../scim/json.ts";
 import type { ResourceTypeName } from "../../scim/schemas/attribute.ts";
 import { NAME_ATTRIBUTE, STANDARD_CATALOG } from "../../scim/schemas/catalog.ts";
 import { parseSortBy } from "../../scim/sort.ts";
 import { type OrgVisit, offsetOf, PAGE_SIZE, type Page, type View } from "../page.ts";
-import { Ago, Badge, Card, counted, Empty } from "../parts/basics.tsx";
+import { Ago, Card, counted, Empty } from "../parts/basics.tsx";
+import { nameOf, statusOf } from "../parts/resources.tsx";
 import { Pager, Search, searchOf, Table } from "../parts/tables.tsx";
 
 const SEARCHED = {
@@ -23,16 +24,6 @@ const SEARCHED = {
   ],
   Group: ["displayName co", "externalId eq", "id eq"],
 };
-
-/** The best name there is for a user or a group. */
-export function nameOf(document: JsonObject): string {
-  const parts = ["givenName", "familyName"].flatMap((part) => textAt(document, "name", part) ?? []);
-  return (textAt(document, "displayName") || parts.join(" ") || textAt(document, "userName") || "").slice(0, 120);
-}
-
-export function statusOf(document: JsonObject): Child {
-  return document.active === false ? <Badge tone="warn">Deactivated</Badge> : <Badge tone="good">Active</Badge>;
-}
 
 async function listing(
   visit: OrgVisit,

@@ -1,5 +1,4 @@
 import type { Child } from "hono/jsx";
-import { listCredentials } from "../../access/credentials.ts";
 import {
   createOperator,
   deleteOperator,
@@ -14,7 +13,7 @@ import { invalid } from "../../http/errors.ts";
 import { Choices, Field, Form, Submit } from "../../pages/forms.tsx";
 import { checked, type Page, text, type Visit } from "../page.ts";
 import { ActionButton, Badge, Card, Empty } from "../parts/basics.tsx";
-import { CredentialForm, CredentialTable, credentialActions } from "../parts/credentials.tsx";
+import { clientsCard, credentialActions } from "../parts/credentials.tsx";
 import { Table } from "../parts/tables.tsx";
 
 const ROLES = { operator: "Operator: the chosen organizations", owner: "Owner: everything" };
@@ -99,19 +98,6 @@ export const operators: Page<Visit> = {
     },
   },
 };
-
-/** An operator's own clients, on their page and on their account page. */
-export async function clientsCard({ admin }: Visit, operator: string): Promise<Child> {
-  const empty = (
-    <Empty title="No clients">A client here reaches whatever the operator does, at the time of each request.</Empty>
-  );
-  return (
-    <Card title="API clients">
-      <CredentialTable credentials={await listCredentials(admin.db, { operator })} canChange empty={empty} />
-      <CredentialForm kinds={["client"]} />
-    </Card>
-  );
-}
 
 /** So that the console always has an owner who can sign in. */
 function refuseSelf({ id, operator }: Visit, what: string): void {

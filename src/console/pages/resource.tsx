@@ -13,8 +13,8 @@ import type { ResourceType } from "../../scim/schemas/catalog.ts";
 import { type Action, type OrgVisit, offsetOf, PAGE_SIZE, type Page, type View } from "../page.ts";
 import { ActionButton, Badge, Card, Empty, Facts } from "../parts/basics.tsx";
 import { eventTable } from "../parts/events.tsx";
+import { nameOf, statusOf } from "../parts/resources.tsx";
 import { Pager, Table } from "../parts/tables.tsx";
-import { nameOf, statusOf } from "./lists.tsx";
 
 const HISTORY = 50;
 

@@ -7,6 +7,7 @@ import {
   createCredential,
   getCredential,
   type Holder,
+  listCredentials,
   revokeCredential,
   rotateCredential,
 } from "../../access/credentials.ts";
@@ -14,7 +15,7 @@ import { permits } from "../../access/scopes.ts";
 import { NEW_CREDENTIAL, ROTATION } from "../../api/admin/messages.ts";
 import { Alert, Field, Form, Submit } from "../../pages/forms.tsx";
 import { type Action, checked, text, type View, type Visit } from "../page.ts";
-import { ActionButton, Ago, Badge, Card, Copyable } from "./basics.tsx";
+import { ActionButton, Ago, Badge, Card, Copyable, Empty } from "./basics.tsx";
 import { Table } from "./tables.tsx";
 
 const KINDS: Record<CredentialKind, string> = { token: "Static token", client: "OAuth client", cam: "CAM account" };
@@ -117,6 +118,19 @@ export function CredentialForm({ kinds }: { kinds: CredentialKind[] }): JSX.Elem
       </div>
       <Submit>Create credential</Submit>
     </Form>
+  );
+}
+
+/** An operator's own clients, on their page and on their account page. */
+export async function clientsCard({ admin }: Visit, operator: string): Promise<Child> {
+  const empty = (
+    <Empty title="No clients">A client here reaches whatever the operator does, at the time of each request.</Empty>
+  );
+  return (
+    <Card title="API clients">
+      <CredentialTable credentials={await listCredentials(admin.db, { operator })} canChange empty={empty} />
+      <CredentialForm kinds={["client"]} />
+    </Card>
   );
 }
 

@@ -3,6 +3,7 @@ import type { Caller } from "../../directory/caller.ts";
 import type { Event } from "../../directory/events.ts";
 import { displayNames } from "../../directory/read.ts";
 import { asList, type JsonObject, textAt } from "../../scim/json.ts";
+import { RESOURCE_TYPE_NAMES } from "../../scim/schemas/catalog.ts";
 import { Ago, counted, Empty, Facts, Time } from "./basics.tsx";
 import { Table } from "./tables.tsx";
 
@@ -64,7 +65,8 @@ export async function eventTable(
   base: string,
   empty: Child = <Empty title="No events are kept" />,
 ): Promise<Child> {
-  const names = await namesFor(caller, events);
+  const unnamed = events.filter(({ data }) => !data.resource).map(({ resourceId }) => resourceId);
+  const names = await displayNames(caller, RESOURCE_TYPE_NAMES, unnamed);
   return (
     <Table
       label="Events"
@@ -78,16 +80,4 @@ export async function eventTable(
       }}
     />
   );
-}
-
-/** Names for the events that carry only an id. */
-async function namesFor(caller: Caller, events: Event[]): Promise<Map<string, string>> {
-  const idsOf = (type: string): string[] =>
-    events
-      .filter(({ resourceType, data }) => resourceType === type && !data.resource)
-      .map(({ resourceId }) => resourceId);
-  return new Map([
-    ...(await displayNames(caller, "Group", idsOf("Group"))),
-    ...(await displayNames(caller, "User", idsOf("User"))),
-  ]);
 }

@@ -6,10 +6,8 @@ import {
   replaceApplication,
   rotateApplicationSecret,
 } from "../../../access/applications.ts";
-import { reseal } from "../../../access/reseal.ts";
-import { rotateKey } from "../../../access/signing-keys.ts";
 import type { Routes } from "../../../gateway/router.ts";
-import { APPLICATION, KEY_ROTATION, toSettings } from "../application-message.ts";
+import { APPLICATION, toSettings } from "../application-message.ts";
 import { ROTATION } from "../messages.ts";
 import { type Operation, operation } from "../operation.ts";
 
@@ -44,16 +42,6 @@ export const APPLICATIONS: Routes<Operation> = {
       summary: "Give an application a new secret",
       body: ROTATION.omit({ secret: true }),
       run: ({ admin, org, id, body }) => rotateApplicationSecret(admin, org, id, body),
-    }),
-  },
-  "/keys/reseal": {
-    POST: { summary: "Encrypt stored secrets under the new MASTER_KEY", run: ({ admin }) => reseal(admin) },
-  },
-  "/keys/rotate": {
-    POST: operation({
-      summary: "Sign with a new key",
-      body: KEY_ROTATION,
-      run: ({ admin, body }) => rotateKey(admin, body),
     }),
   },
 };

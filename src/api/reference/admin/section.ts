@@ -131,7 +131,7 @@ export const ADMIN_SECTION: Section = {
           401,
           ...(body || query ? [400 as const] : []),
           ...(path.includes(":") ? [404 as const] : []),
-          ...(status === 201 || path.endsWith("/restore") ? [409 as const] : []),
+          ...(status === 201 || /\/(?:restore|reseal)$/.test(path) ? [409 as const] : []),
         ]),
       },
     };
