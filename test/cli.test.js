@@ -20,7 +20,7 @@ function fakeWrangler() {
   };
   const commands = {
     "d1 list --json": () => print(account.databases),
-    "d1 create": () => account.databases.push({ name: args[2], uuid: `d1-${args[2]}` }),
+    "d1 create": () => account.databases.push({ name: args[2], uuid: `d1-${args[2]}`, location: flag("--location") }),
     "kv namespace list": () => print(account.namespaces),
     "kv namespace create": () => account.namespaces.push({ title: args[3], id: `kv-${args[3]}` }),
     "secret list": () =>
@@ -103,6 +103,15 @@ describe("gangway deploy", () => {
       d1_databases: [{ database_id: "d1-staging" }],
       kv_namespaces: [{ id: "kv-staging-cache" }],
     });
+  });
+
+  test.each([
+    ["puts a new database where --location says", {}, ["--location", "apac"], [{ ...DATABASES[0], location: "apac" }]],
+    ["leaves the place to Cloudflare without --location", {}, [], DATABASES],
+    ["leaves a database where it is, whatever --location says", RUNNING, ["--location", "apac"], DATABASES],
+  ])("%s", async (_, existing, args, expected) => {
+    const { code, databases } = await cloudflare(existing).deploy(args);
+    expect([code, databases]).toEqual([0, expected]);
   });
 
   test("adds only the secret that is missing", async () => {

@@ -62,6 +62,7 @@ describe("signing in", () => {
       ]);
     }
     expect((await attempt(email.toUpperCase(), password)).status).toBe(429);
+    expect((await gateway.later(870, () => attempt(email, password))).status).toBe(429);
     expect((await gateway.later(901, () => attempt(email, password))).status).toBe(303);
     expect(JSON.stringify(await must(200, admin.get("/events")))).toMatch(new RegExp(`operator.signed_in[^}]*${id}`));
   });
@@ -88,7 +89,9 @@ describe("signing in", () => {
   });
 
   test("a session lasts twelve hours, and does not open the admin API", async () => {
-    await gateway.later(12 * 3600 + 1, () => must(303, asOwner.get("/admin")));
+    const browser = await signIn(url, owner.email, password);
+    await gateway.later(12 * 3600 - 10, () => must(200, browser.get("/admin")));
+    await gateway.later(12 * 3600 + 1, () => must(303, browser.get("/admin")));
     await must(401, asOwner.get("/admin/api/organizations"));
   });
 });
@@ -223,5 +226,33 @@ test("the access review opens in a spreadsheet, with formulas as text", async ()
     `"'=HYPERLINK(""x"")","Active",,"No",`,
     `"Åna","Deactivated","'@SUM(1) | a,""b"";'=1","Yes","2026-03-01 00:00:00"`,
     "",
+  ]);
+});
+
+test("the chart, and the memberships in a person's history, cover the latest 20,000 events", async () => {
+  const org = await gateway.organization();
+  const user = await org.user();
+  await org.group([user]);
+  const joined = (await org.events()).at(-1).seq;
+  /** Adds events that are no changes, until the joining is the nth latest. */
+  const shownAt = async (nth) => {
+    await gateway.sql(
+      `with recursive next(seq) as (
+         select max(seq) + 1 from events where organization = ?1 union all select seq + 1 from next where seq < ?2)
+       insert into events
+       select organization, next.seq, 'evt_' || next.seq, type, time, actor, format, correlation_id, resource_type, resource_id, data
+       from next, events where organization = ?1 and events.seq = 1`,
+      org.id,
+      joined + nth - 1,
+    );
+    const page = async (path) => (await asOwner.get(`/admin/orgs/${org.id}${path}`)).text;
+    return [
+      /Changes in 14 days<strong>(\d+)/.exec(await page(""))[1],
+      (await page(`/users/${user.id}`)).includes("1 member added"),
+    ];
+  };
+  expect([await shownAt(20_000), await shownAt(20_001)]).toEqual([
+    ["1", true],
+    ["0", false],
   ]);
 });

@@ -2,7 +2,6 @@ import { describe, expect, test } from "vitest";
 import { networkOf } from "../src/gateway/floods.ts";
 import { agent } from "./harness/cam.js";
 import { bearer, must, startGateway } from "./harness/gateway.js";
-import { SECRETS } from "./harness/miniflare.js";
 import { visitor } from "./harness/pages.js";
 import { PASSWORD, relyingParty, visit } from "./harness/sign-in.js";
 
@@ -124,10 +123,44 @@ test("sign-ins are limited by address before any password is checked", async () 
   }
 });
 
-test("wrangler.toml's own limits bite, the admin API included", async () => {
-  const { sent } = await untilRefused(() => asDeployed.http.get("/admin/api/organizations", bearer("guess")), 100);
-  expect(sent).toBeGreaterThanOrEqual(100);
-  await must(200, asDeployed.http.get("/admin/api/organizations", bearer(SECRETS.ADMIN_TOKEN)));
+describe("wrangler.toml's own limits", () => {
+  let hosts = 0;
+  const fromNewAddress = (send) => () => {
+    const key = `192.0.2.${++hosts}`;
+    return { key, send: () => send({ "cf-connecting-ip": key }) };
+  };
+  const guess = fromNewAddress((from) => asDeployed.admin.get("/organizations", { ...bearer("guess"), ...from }));
+  const signIn = fromNewAddress((from) =>
+    visitor(asDeployed.url).submit("/admin/login", { email: `a${hosts}@example.com`, password: PASSWORD }, from),
+  );
+  const read = async () => {
+    const { credentialId, scim } = await asDeployed.organization();
+    return { key: credentialId, send: () => scim.get("/Users") };
+  };
+
+  // All but one call of the allowance is spent on the binding, as so many requests might not fit in a window.
+  test.each([
+    ["FAILURE_LIMIT", 100, 10, guess, [401, 429]],
+    ["SIGN_IN_LIMIT", 120, 60, signIn, [401, 429]],
+    // One more gets through, as each is counted after its reply.
+    ["CREDENTIAL_LIMIT", 5000, 10, read, [200, 200, 429]],
+  ])("%s allows %i in %i seconds", async (name, allowance, period, newCaller, expected) => {
+    const window = () => Math.floor(Date.now() / 1000 / period);
+    let statuses;
+    for (let tries = 0; tries < 3; tries++) {
+      const [{ key, send }, began] = [await newCaller(), window()];
+      await asDeployed.control("spend", { name, key, period, calls: allowance - 1 });
+      statuses = [];
+      while (statuses.length < expected.length) statuses.push((await send()).status);
+      if (window() === began) break;
+    }
+    expect(statuses).toEqual(expected);
+  });
+
+  test("never hold up the admin token", async () => {
+    await untilRefused(() => asDeployed.admin.get("/organizations", bearer("guess")), 100);
+    await must(200, asDeployed.admin.get("/organizations"));
+  });
 });
 
 test("an IPv6 address counts by its /64", () => {

@@ -115,8 +115,8 @@ test("a credential's last use is kept roughly, without a write for each request"
   expect(await lastUse()).toBeNull();
   await org.list("/Users");
   const first = await lastUse();
-  await gateway.later(600, () => org.list("/Users"));
+  await gateway.later(890, () => org.list("/Users"));
   expect([typeof first, await lastUse()]).toEqual(["string", first]);
-  await gateway.later(1000, () => org.list("/Users"));
+  await gateway.later(901, () => org.list("/Users"));
   expect((await lastUse()) > first).toBe(true);
 });

@@ -35,7 +35,7 @@ test("everything is logged for an hour when switched on", async () => {
   const org = await gateway.organization();
   await org.list("/Users");
   await must(200, admin.patch(`${org.path}/requests`, { logAll: true }));
-  await gateway.later(3500, () => org.find('userName eq "in time"'));
+  await gateway.later(3590, () => org.find('userName eq "in time"'));
   await gateway.later(3601, () => org.find('userName eq "too late"'));
   expect(await logOf(org)).toMatchObject([
     { outcome: "success", path: expect.stringContaining('filter=userName eq "in time"') },
@@ -99,4 +99,31 @@ test("bodies are capped, and stripped of secrets in JSON and XML alike", async (
   expect(log[4].requestBody).toContain("<userName>xml</userName>");
   expect(log[8].requestBody).toBe('{"userName":"wide","password":"[hidden]"}');
   expect([log[0].requestBody.length, log[0].responseBody.length]).toEqual([8001, 8001]);
+});
+
+test("a body is kept whole up to 8,000 characters", async () => {
+  const org = await gateway.organization();
+  const bodies = [8001, 8000].map((length) => `${'{"title":"'.padEnd(length - 2, "é")}"}`);
+  for (const body of bodies) await must(400, org.scim.post("/Users", body));
+  expect((await logOf(org)).map(({ requestBody }) => requestBody)).toEqual([bodies[1], `${bodies[0].slice(0, 8000)}…`]);
+});
+
+test("a request across organizations is logged in 20 of them at most", async () => {
+  const ids = await Promise.all(Array.from({ length: 21 }, async () => (await gateway.organization()).id));
+  const operator = await must(201, admin.post("/operators", { email: "op@example.com", password: "a long password" }));
+  const path = `/operators/${operator.id}`;
+  const { id, secret } = await must(
+    201,
+    admin.post(`${path}/credentials`, { kind: "client", name: "N", scopes: ["scim.read"] }),
+  );
+  const form = new URLSearchParams({ grant_type: "client_credentials", client_id: id, client_secret: secret });
+  const { access_token } = await must(200, gateway.http.post("/connect/token", form));
+  const loggedIn = async (reach) => {
+    await must(200, admin.patch(path, { organizations: ids.slice(0, reach) }));
+    const { headers } = await gateway.http.get("/scim/v2/Users/none", bearer(access_token));
+    const correlationId = headers.get("x-correlation-id");
+    return (await gateway.sql("select distinct organization from request_log where correlation_id = ?", correlationId))
+      .length;
+  };
+  expect([await loggedIn(20), await loggedIn(21)]).toEqual([20, 20]);
 });

@@ -117,18 +117,51 @@ test("a failure holds later events back, and cron retries with back-off", async 
   expect(await hook.state()).toMatchObject({ status: "active", failures: 0, lastError: null });
 });
 
+test("the wait doubles from 5 seconds to an hour, and cron keeps to it", async () => {
+  const org = await gateway.organization();
+  const hook = await endpoint(org);
+  hook.answer = failing(500);
+  await org.user();
+  const waits = [];
+  for (let hours = 1; hours <= 12; hours++) {
+    const { lastAttemptAt, nextAttemptAt } = await hook.state();
+    waits.push((Date.parse(nextAttemptAt) - Date.parse(lastAttemptAt)) / 1000);
+    await cronAt(hours * 3601);
+  }
+  expect(waits).toEqual([5, 10, 20, 40, 80, 160, 320, 640, 1280, 2560, 3600, 3600]);
+  await cronAt(12 * 3601 + 3590);
+  expect(hook.received).toHaveLength(13);
+  await cronAt(13 * 3601);
+  expect(hook.received).toHaveLength(14);
+});
+
+test.each([
+  ["500 events", 500, [1], 501],
+  ["30 endpoints", 30, [10, 10, 10, 1], 1],
+])("one run of cron serves %s, and leaves one more to the next", async (_, most, endpointsOfEach, backlog) => {
+  const hooks = [];
+  for (const endpoints of endpointsOfEach) {
+    const org = await gateway.organization();
+    await org.seed(backlog, (n) => ({ userName: `u${n}` }));
+    for (let n = 0; n < endpoints; n++) hooks.push(await endpoint(org));
+  }
+  await gateway.sql("update webhooks set position = 0");
+  const sentAfterRun = () => cronAt(0).then(() => hooks.flatMap(({ received }) => received).length);
+  expect([await sentAfterRun(), await sentAfterRun()]).toEqual([most, most + 1]);
+});
+
 test("after three days it is disabled, and a replay takes up where it stood, or earlier", async () => {
   const org = await gateway.organization({ policy: { retention: { eventDays: 1 } } });
   const hook = await endpoint(org);
   hook.answer = failing(307, { location: "/elsewhere" });
   await org.user();
-  await cronAt(2.9 * 86_400);
+  await cronAt(3 * 86_400 - 60);
   expect(await hook.state()).toMatchObject({
     status: "failing",
     lastError: expect.stringMatching(/redirects are not followed/),
   });
   await must(200, admin.patch(org.path, { policy: { retention: { eventDays: 400 } } }));
-  await cronAt(3.1 * 86_400);
+  await cronAt(3 * 86_400 + 1);
   await cronAt(9 * 86_400);
   expect([(await hook.state()).status, hook.received.map(({ path }) => path)]).toEqual([
     "disabled",
@@ -143,15 +176,19 @@ test("after three days it is disabled, and a replay takes up where it stood, or 
   await must(410, admin.post(`${hook.path}/replay`, { after: 0 }));
 });
 
-test("an endpoint that never answers delays neither the reply nor another endpoint, and times out", async () => {
+test("a slow endpoint delays neither the reply nor another endpoint, and has 10 seconds to answer", async () => {
   const org = await gateway.organization();
-  const [dead, alive] = [await endpoint(org), await endpoint(org)];
-  dead.answer = () => undefined;
+  const [late, alive] = [await endpoint(org), await endpoint(org)];
+  const slow = await endpoint(await gateway.organization());
+  slow.answer = (response) => setTimeout(() => response.end(), 8500);
+  late.answer = (response) => setTimeout(() => response.end(), 11_500);
+  const inTime = admin.post(`${slow.path}/test`);
   for (const userName of ["a", "b"]) await must(201, org.scim.post("/Users", { userName }, { "x-test-detach": "1" }));
   await vi.waitUntil(() => alive.received.length === 2, { timeout: 60_000 });
-  expect((await dead.state()).failures).toBe(0);
-  await vi.waitUntil(async () => (await dead.state()).failures > 0, { timeout: 60_000, interval: 500 });
-  expect((await dead.state()).lastError).toMatch(/did not answer within 10 seconds/);
+  expect((await late.state()).failures).toBe(0);
+  await vi.waitUntil(async () => (await late.state()).failures > 0, { timeout: 60_000, interval: 500 });
+  expect((await late.state()).lastError).toMatch(/did not answer within 10 seconds/);
+  expect(await must(200, inTime)).toEqual({ isDelivered: true });
 });
 
 test("cron sends a change whose request failed after the commit", async () => {

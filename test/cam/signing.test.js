@@ -48,6 +48,10 @@ describe("the four refusals", () => {
     }
   });
 
+  test("a time stamp just too far ahead is not", async () => {
+    expectRefusal(await list({ ts: Date.now() + 190_000 }), "Invalid time stamp");
+  });
+
   test("names ignore case, every parameter is signed, and none may be repeated", async () => {
     const ts = Date.now();
     const send = (path, query, signed) =>

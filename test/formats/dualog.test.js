@@ -173,6 +173,15 @@ describe("users", () => {
     expect((await hire({ contractStartDate: "2996-02-29" }))[CREW].contractEndDate).toBe("2997-02-28");
   });
 
+  test("a day is past everywhere at noon UTC of the next", async () => {
+    const contractStartDate = day(-48);
+    const statusAt = (time) =>
+      gateway.later((Date.parse(`${contractStartDate}T${time}Z`) + 86_400_000 - Date.now()) / 1000, async () => {
+        return (await api.post("/Users", seafarer({ contractStartDate }))).status;
+      });
+    expect([await statusAt("11:59:50"), await statusAt("12:00:01")]).toEqual([201, 400]);
+  });
+
   test("a user from another format can be deactivated here, by a PATCH that leaves the emails alone or by a PUT", async () => {
     const user = await org.user({
       userName: "nameless@fleet.example",

@@ -34,6 +34,8 @@ const CONTROLS = {
   settings(_, values) {
     settings = values;
   },
+  // The local limiter can count many calls as one. It keeps a separate count for each period.
+  spend: (env, { name, key, period, calls }) => env[name].limit({ key, period, delta: calls }),
   // The Worker keeps its memory by binding, so a new wrapper is as good as a new isolate.
   forget() {
     cache = undefined;

@@ -56,12 +56,16 @@ describe("RFC 7644 §3.4.2.4 paging by index", () => {
     expect((await org.list("/Users", { startIndex: "9".repeat(30) })).Resources).toEqual([]);
   });
 
-  test("a page of heavy resources holds fewer, and says so", async () => {
+  // 32 of the first size are just short of 8 MB, and 32 of the second just past it.
+  test.each([
+    [249_000, 33],
+    [250_000, 32],
+  ])("a page of resources of %i bytes ends after %i, and says so", async (bytes, fitting) => {
     const own = await gateway.organization();
     const heavy = [];
-    for (let n = 0; n < 40; n++) heavy.push((await own.group([], { externalId: "x".repeat(250_000) })).id);
+    for (let n = 0; n < 34; n++) heavy.push((await own.group([], { externalId: "x".repeat(bytes) })).id);
     const page = await own.list("/Groups");
-    expect([page.totalResults, page.itemsPerPage, page.Resources.length]).toEqual([40, 32, 32]);
+    expect([page.totalResults, page.itemsPerPage, page.Resources.length]).toEqual([34, fitting, fitting]);
     expect(await walk(own, "/Groups", { sortBy: "externalId" })).toEqual(heavy);
   });
 });
@@ -126,6 +130,19 @@ describe("RFC 7644 §3.4.2.3 sorting", async () => {
       expect(await walk(own, endpoint, { sortBy, sortOrder, count: 1 })).toEqual(expected);
       expect(await walk(own, endpoint, { sortBy, sortOrder, count: 2, filter: "id pr" })).toEqual(expected);
     }
+  });
+
+  test.each([
+    ["title", 256, "a b"],
+    ["title", 257, "b a"],
+    ["externalId", 256, "a b"],
+    ["externalId", 257, "b a"],
+    ["userName", 257, "a b"],
+  ])("values of %s that first differ at character %i come as %s", async (sortBy, place, order) => {
+    const long = await gateway.organization();
+    for (const letter of "ba") await long.user({ [sortBy]: letter.padStart(place, "é") });
+    const { Resources } = await long.list("/Users", { sortBy });
+    expect(Resources.map((user) => user[sortBy].at(-1)).join(" ")).toBe(order);
   });
 
   test("§3.4.3: a search at the root covers both types, and a name that one lacks has no value there", async () => {
@@ -203,6 +220,6 @@ describe("RFC 9865 paging by cursor", () => {
     }
     expectScimError(await get({ count: 3 }), 400, "invalidCount");
     expectScimError(await gateway.later(86_401, () => get({})), 400, "expiredCursor");
-    await must(200, get({}));
+    await gateway.later(86_390, () => must(200, get({})));
   });
 });

@@ -69,3 +69,9 @@ test.each([
   };
   expect([await lastsAfter(seconds - 10), await lastsAfter(seconds + 1)]).toEqual([true, false]);
 });
+
+test("an ID token says that it lasts an hour", async () => {
+  await gateway.control("clock", 0);
+  const { iat, exp } = (await rp.signIn(await person())).claims();
+  expect(exp - iat).toBe(3600);
+});

@@ -423,6 +423,16 @@ test("a grant withdrawn while the page is open gives nothing", async () => {
 test("state is measured in bytes, and one that is too long is not sent back", async () => {
   const answerTo = async (state) => answerIn(await signedIn.get(String((await rp.start({ state })).url)));
   expect(await answerTo("é".repeat(2000))).toMatchObject({ code: expect.any(String), state: "é".repeat(2000) });
-  const refusal = await answerTo("é".repeat(2001));
+  const refusal = await answerTo(`${"é".repeat(2000)}e`);
   expect([refusal.error, refusal.state]).toEqual(["invalid_request", undefined]);
+});
+
+test("a nonce may be 500 bytes", async () => {
+  const nonce = "é".repeat(250);
+  const { url, redeem } = await (await relyingParty(gateway, org)).start({ nonce });
+  expect((await redeem(await visit(signedIn, url, user.userName), { expectedNonce: nonce })).claims().nonce).toBe(
+    nonce,
+  );
+  const refusal = answerIn(await signedIn.get(String((await rp.start({ nonce: `${nonce}e` })).url)));
+  expect(refusal).toMatchObject({ error: "invalid_request", error_description: expect.stringMatching(/nonce.*500/) });
 });

@@ -1,7 +1,7 @@
-import { KeyObject } from "node:crypto";
+import { KeyObject, sign, X509Certificate } from "node:crypto";
 import { deflateRawSync } from "node:zlib";
 import { SAML } from "@node-saml/node-saml";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { selfSigned } from "../../src/access/certificate.ts";
 import { CREW, must, query, startGateway } from "../harness/gateway.js";
 import { hiddenFields, visitor } from "../harness/pages.js";
@@ -87,6 +87,18 @@ test.each([
       organization: org.id,
     },
   });
+});
+
+test("an application takes an assertion for five minutes", async () => {
+  onTestFinished(() => gateway.control("clock", 0));
+  const issuedAgo = (seconds) => gateway.control("clock", -seconds * 1000).then(() => signIn(sp));
+  expect((await issuedAgo(290)).nameID).toBe("zoe@example.com");
+  await expect(issuedAgo(301)).rejects.toThrow(/expired|No valid subject confirmation/);
+});
+
+test("the certificate lasts ten years, to within their leap days", () => {
+  const { validTo } = new X509Certificate(Buffer.from(sp.settings.idpCert, "base64"));
+  expect((Date.parse(validTo) - Date.now()) / (365.25 * 86_400_000)).toBeCloseTo(10, 1);
 });
 
 test("the NameID formats", async () => {
@@ -201,6 +213,20 @@ describe("an application registered from metadata that has a certificate", async
       await send(samlFor(binding, { privateKey: foreign.privateKey, publicCert: foreign.certificate }), binding),
       /must be signed/,
     );
+  });
+
+  test("must name the Destination in what it signs", async () => {
+    const ask = (attributes) => {
+      const xml = `<p:AuthnRequest xmlns:p="urn:oasis:names:tc:SAML:2.0:protocol" ID="_1" Version="2.0" ${attributes}><Issuer xmlns="urn:oasis:names:tc:SAML:2.0:assertion">${signed.entityId}</Issuer></p:AuthnRequest>`;
+      const fields = {
+        SAMLRequest: deflateRawSync(xml).toString("base64"),
+        SigAlg: "http://www.w3.org/2001/04/xmldsig-more#rsa-sha256",
+      };
+      const Signature = sign("sha256", Buffer.from(query(fields).slice(1)), own.privateKey).toString("base64");
+      return signedIn.get(`/saml/sso${query({ ...fields, Signature })}`);
+    };
+    expect(hiddenFields((await ask(`Destination="${gateway.url}/saml/sso"`)).text)).toHaveProperty("SAMLResponse");
+    for (const attributes of ["", 'Destination=""']) expectErrorPage(await ask(attributes), /Destination must be/);
   });
 
   test("and nothing can be changed or wrapped around what it signed", async () => {
