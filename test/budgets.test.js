@@ -114,6 +114,20 @@ describe("rows read, with 10,000 users", () => {
     expect(reply.usage.rowsRead).toBeLessThanOrEqual(50);
   });
 
+  test.each([
+    ["alone", []],
+    ["beside an `eq`", ['externalId eq "nobody"']],
+  ])("an `or` of 25 ranges %s is served by index, and one of 26 by a scan", async (_, others) => {
+    const rowsFor = async (length) => {
+      const ranges = Array.from({ length }, (_, n) => `userName sw "person${7000 + n}"`);
+      const reply = await scim.get(`/Users${query({ filter: [...others, ...ranges].join(" or ") })}`);
+      expect(idsOf(reply.body.Resources)).toEqual(ids.slice(7000, 7000 + length));
+      return reply.usage.rowsRead;
+    };
+    expect(await rowsFor(26)).toBeGreaterThan(10_000);
+    expect(await rowsFor(25)).toBeLessThan(1000);
+  });
+
   test("adding or removing one member of 10,000 takes at most 50", async () => {
     const value = [{ value: outsider.id }];
     for (const operation of [
