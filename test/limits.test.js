@@ -144,3 +144,10 @@ test("a member's display is cut after 256 characters", async () => {
   const group = await must(200, org.scim.get(pathOf(await org.group(members))));
   expect(group.members.map(({ display }) => display)).toEqual(["a".repeat(256), "b".repeat(256)]);
 });
+
+test("an invocation may make 950 calls to D1", async () => {
+  expect([await gateway.control("calls", 950), await gateway.control("calls", 951)]).toEqual([
+    [{ 1: 1 }],
+    "unavailable",
+  ]);
+});

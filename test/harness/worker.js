@@ -1,4 +1,7 @@
+import { sql } from "drizzle-orm";
 import gangway from "../../src/index.ts";
+import { Database } from "../../src/storage/database.ts";
+import { query } from "../../src/storage/statements.ts";
 import { wrapD1, wrapKv } from "./bindings.js";
 
 // The real Worker, behind bindings that count what it does, enforce production's limits, and fail on request.
@@ -24,6 +27,13 @@ let settings = {};
 const CONTROLS = {
   sql: (env, statements) => env.DB.batch(statements.map(([text, ...values]) => env.DB.prepare(text).bind(...values))),
   cron: async (env, fault) => (await invoke(env, fault ?? {}, (...rest) => gangway.scheduled({}, ...rest))).used,
+  // No request of a size fit for a test makes enough calls to reach the limit on them.
+  async calls(env, count) {
+    const db = new Database(env.DB);
+    const call = () => db.run(query(sql`select 1`)).catch((error) => error.fault);
+    for (let made = 1; made < count; made++) await call();
+    return call();
+  },
   logs: () => logs.splice(0),
   clock(_, offset) {
     clockOffset = offset;

@@ -1,7 +1,7 @@
 import * as oidc from "openid-client";
 import { describe, expect, test } from "vitest";
 import { agent, CAM_USER } from "../harness/cam.js";
-import { bearer, CREW, client, must, patchOp, pathOf, startGateway } from "../harness/gateway.js";
+import { bearer, CREW, client, fault, must, patchOp, pathOf, startGateway } from "../harness/gateway.js";
 import { hiddenFields, visitor } from "../harness/pages.js";
 import { PASSWORD, relyingParty, serviceProvider, visit } from "../harness/sign-in.js";
 
@@ -206,4 +206,33 @@ test("neither spaces around a userName nor a user at the size limit stops a sign
   const title = "x".repeat(256 * 1024 - bytes);
   await must(200, org.scim.patch(pathOf(user), patchOp({ op: "replace", path: "title", value: title })));
   expect((await byPassword(" spaced@example.com ")).claims().sub).toBe(user.id);
+});
+
+test("a sign-in is stored whole or not at all, when D1 fails or the person is shut out at the last moment", async () => {
+  const user = await person();
+  const form = {
+    grant_type: "password",
+    client_id: rp.id,
+    client_secret: rp.secret,
+    username: user.userName,
+    password: PASSWORD,
+  };
+  const grant = (headers) => gateway.http.post("/connect/token", new URLSearchParams(form), headers);
+  const { usage } = await grant();
+  const stored = async () => [
+    (await org.events()).length,
+    await org.read(user),
+    await gateway.sql("select count(*) from authorizations"),
+  ];
+  const before = await stored();
+  for (let call = usage.calls - 2; call <= usage.calls; call++) {
+    await must(503, grant(fault({ before: call })));
+    expect(await stored()).toEqual(before);
+  }
+
+  const deactivation = `update resources set epoch = epoch + 1, revision = revision + 1 where id = '${user.id}'`;
+  expect(await must(400, grant(fault({ meanwhile: [usage.calls, deactivation] })))).toMatchObject({
+    error: "invalid_grant",
+  });
+  expect(await stored()).toEqual(before);
 });

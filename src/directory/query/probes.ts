@@ -25,7 +25,7 @@ interface Index {
 /** A search of one index: for any of some values, or for a range. */
 type Probe = { index: Index } & ({ values: Comparison["operand"][] } | { bounds: Comparison[] });
 
-const MAX_PROBES = 25;
+const MAX_RANGES = 25;
 const RANGE_RANK = 100;
 
 /** The index on each of the columns that can be searched and sorted on. */
@@ -136,11 +136,9 @@ function united(probes: Probe[]): Probe[] | undefined {
     probes.filter((probe) => "values" in probe),
     (probe) => probe.index,
   );
-  const all = [
-    ...[...exact].map(([index, list]) => ({ index, values: list.flatMap((probe) => probe.values) })),
-    ...probes.filter((probe) => "bounds" in probe),
-  ];
-  return all.length <= MAX_PROBES ? all : undefined;
+  const ranges = probes.filter((probe) => "bounds" in probe);
+  if (ranges.length > MAX_RANGES) return undefined;
+  return [...[...exact].map(([index, list]) => ({ index, values: list.flatMap((probe) => probe.values) })), ...ranges];
 }
 
 function conditionOf(probe: Probe, operands: Operands): SQL {
