@@ -7,6 +7,7 @@ import { addMembers, bulk, patch, user } from "./messages.js";
 export const PAGE = 100;
 
 let nonce = 0;
+let serial = 0;
 
 export const scim = ({ base, token }, method, path, rest) => ({
   method,
@@ -62,6 +63,12 @@ const addMember = (name) => (subject) => {
   const undo = change(patch({ op: "remove", path: `members[value eq "${id}"]` }));
   return { ...change(addMembers([id])), followUps: [confirm, undo] };
 };
+
+const createMany = (length, newName) => (subject) =>
+  createUsers(
+    subject,
+    Array.from({ length }, () => user(newName())),
+  );
 
 /** `on` names the subjects that an operation is timed on. A slow one is timed in only one round of `every`. */
 export function operations({ members, bulk: { size } }) {
@@ -128,15 +135,12 @@ export function operations({ members, bulk: { size } }) {
       on: both,
       call: onAnyUser((subject, id) => cam(subject, "/users/info", { userId: id }, (body) => body.id === id)),
     },
-    // It grows the directory, so it is timed after the others, in rounds of its own.
-    bulk: {
-      label: `Bulk of ${size} creates`,
+    // These grow the directory, so they are timed after the others, in rounds of their own.
+    bulk: { label: `Bulk of ${size} creates`, on: [], call: createMany(size, randomUUID) },
+    "ordered-bulk": {
+      label: "The same, names in order",
       on: [],
-      call: (subject) =>
-        createUsers(
-          subject,
-          Array.from({ length: size }, () => user(randomUUID())),
-        ),
+      call: createMany(size, () => String(++serial).padStart(36, "0")),
     },
   };
 }

@@ -11,6 +11,7 @@ import { targetTable } from "./report/targets.js";
 import { measureBulk } from "./sections/bulk.js";
 import { measureCosts } from "./sections/costs.js";
 import { LARGE_READS, measureHeap } from "./sections/heap.js";
+import { measureInARow } from "./sections/in-a-row.js";
 import { measureLatency } from "./sections/latency.js";
 import { measureLoad } from "./sections/load.js";
 import { measureProfile } from "./sections/profile.js";
@@ -68,6 +69,7 @@ async function benchmark(folder) {
   const results = {
     costs,
     latency: await section("Latency", () => measureLatency(bench, { costs, peer })),
+    inARow: await section("Gets in a row", () => measureInARow(bench)),
     startUp: await section("Start-up", () => measureStartUp(bench)),
     heap: {
       group: await section("Heap of a group read", () => measureHeap(bench, "group-read")),

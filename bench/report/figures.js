@@ -3,10 +3,10 @@ import { figure, table } from "./markdown.js";
 
 const times = (series) => (series ? `${figure(series.median, 2)} / ${figure(series.p95, 2)}` : "–");
 
-export function figureTables({ plan, operations, directories }, { latency, bulk, load, heap, startUp, costs }) {
+export function figureTables({ plan, operations, directories }, { latency, inARow, bulk, load, heap, startUp, costs }) {
   const users = (key) => `${figure(plan.users[key])} users`;
   const each = (row) => Object.entries(operations).map(([name, { label }]) => [label, ...row(name)]);
-  const timed = { ...latency, bulk };
+  const timed = { ...latency, bulk, "ordered-bulk": { small: bulk?.small.ordered, large: bulk?.large.ordered } };
   const mix = Object.entries(MIX).map(([name, share]) => `${share}% ${name}`);
   const heapRow = (label, one) => [
     label,
@@ -19,6 +19,11 @@ export function figureTables({ plan, operations, directories }, { latency, bulk,
       "Latency in ms, median / p95",
       ["Operation", users("small"), users("large"), "Floor", `Peer, ${users("small")}`],
       each((name) => ["small", "large", "floor", "peer"].map((key) => times(timed[name]?.[key]))),
+    ),
+    table(
+      `One client's gets in a row at ${users("large")}, in ms, median / p95`,
+      ["With the rate limiter", "Without it"],
+      [[times(inARow?.limited), times(inARow?.unlimited)]],
     ),
     table(
       "Users created a second, by one client",

@@ -4,22 +4,25 @@ import { sum, summary } from "../statistics.js";
 
 const WARM_UPS = 2;
 
+const noSamples = () => ({ bulk: [], "ordered-bulk": [], create: [] });
+
 /** For each directory, the time of a Bulk, and users a second by Bulk and by single creates, taken in turns. */
 export function measureBulk({ plan, workers, directories, operations }) {
   const { size, rounds, singles } = plan.bulk;
   return servingBoth(workers.gateway, directories, async (subjects) => {
-    const samples = { small: { bulk: [], create: [] }, large: { bulk: [], create: [] } };
+    const samples = { small: noSamples(), large: noSamples() };
     for (let round = -WARM_UPS; round < rounds; round++) {
       for (const [key, subject] of Object.entries(subjects)) {
-        for (const name of ["bulk", ...Array(singles).fill("create")]) {
+        for (const name of ["bulk", "ordered-bulk", ...Array(singles).fill("create")]) {
           const { ms } = await perform(subject.origin, operations[name].call(subject));
           if (round >= 0) samples[key][name].push(ms);
         }
       }
     }
     const perSecond = (times) => (1000 * times.length) / sum(times);
-    const figures = ({ bulk, create }) => ({
+    const figures = ({ bulk, create, "ordered-bulk": ordered }) => ({
       ...summary(bulk),
+      ordered: summary(ordered),
       rate: size * perSecond(bulk),
       singleRate: perSecond(create),
     });
