@@ -12,6 +12,7 @@ const [byFailure, byCredential, bySignIn] = [
   await limited("CREDENTIAL_LIMIT", 3),
   await limited("SIGN_IN_LIMIT", 1),
 ];
+const byLots = await limited("CREDENTIAL_LIMIT", 300);
 const asDeployed = await startGateway({ options: {} });
 
 /** Sends until the first 429. A window may turn over on the way, so twice the allowance is always enough. */
@@ -171,16 +172,21 @@ test("an IPv6 address counts by its /64", () => {
 
 describe("a credential's allowance", () => {
   /** How many requests pass from the start of one window. The limiter's windows follow the real clock. */
-  async function passed(work) {
+  async function passed(work, gateway = byCredential, allowance = 3) {
     const left = 60_000 - (Date.now() % 60_000);
-    if (left < 5000) await new Promise((resolve) => setTimeout(resolve, left));
-    const org = await byCredential.organization();
-    const token = await work(org);
-    return (await untilRefused(() => byCredential.http.get("/scim/v2/Users", bearer(token)), 3)).sent;
+    if (left < 5000 + allowance * 50) await new Promise((resolve) => setTimeout(resolve, left));
+    const token = await work(await gateway.organization());
+    return (await untilRefused(() => gateway.http.get("/scim/v2/Users", bearer(token)), allowance)).sent;
   }
 
   test("ends one request late, as each is counted after its reply", async () => {
     expect(await passed((org) => org.token)).toBe(4);
+  });
+
+  test("ends a few lots late for a busy credential", async () => {
+    const sent = await passed((org) => org.token, byLots, 300);
+    expect(sent).toBeGreaterThan(301);
+    expect(sent).toBeLessThan(360);
   });
 
   test("is spent once by a request that starts over from a stale cache entry", async () => {

@@ -23,6 +23,21 @@ export function networkOf(address: string): string {
 /** The credentials that were past their allowance when this isolate last counted them. */
 const overdrawn = new Set<string>();
 
+/** A busy credential's requests are counted in lots, of a sixteenth of its recent ones but never more than this. */
+const LARGEST_LOT = 32;
+
+let recent = { since: 0, tallies: new Map<string, { seen: number; uncounted: number }>() };
+
+/** Notes a request, and says how many to count now. */
+function lotAfterRequest(credential: string): number {
+  if (Math.abs(Date.now() - recent.since) > LIMITS.CREDENTIAL_LIMIT.seconds * 1000)
+    recent = { since: Date.now(), tallies: new Map() };
+  const { seen = 0, uncounted = 0 } = recent.tallies.get(credential) ?? {};
+  const lot = uncounted + 1 >= Math.min(LARGEST_LOT, seen / 16) ? uncounted + 1 : 0;
+  recent.tallies.set(credential, { seen: seen + 1, uncounted: uncounted + 1 - lot });
+  return lot;
+}
+
 /**
  * Counts requests, and throws a 429 if there have been too many. The counts are approximate and local to a data
  * centre, so nothing but flood control rests on them; a limiter that fails lets the request through.
@@ -53,7 +68,9 @@ export class Floods {
     const use = this.#use;
     if (!use || use.isCounted) return;
     use.isCounted = true;
-    if (await this.#allows("CREDENTIAL_LIMIT", use.credential)) overdrawn.delete(use.credential);
+    const lot = overdrawn.has(use.credential) ? 1 : lotAfterRequest(use.credential);
+    if (lot === 0) return;
+    if (await this.#allows("CREDENTIAL_LIMIT", use.credential, lot)) overdrawn.delete(use.credential);
     else overdrawn.add(use.credential);
   }
 
@@ -72,8 +89,9 @@ export class Floods {
     if (!(await this.#allows(name, network))) throw refusal(name);
   }
 
-  async #allows(name: Limit, key: string): Promise<boolean> {
-    const outcome = await this.#limiters[name]?.limit({ key }).catch(() => undefined);
+  async #allows(name: Limit, key: string, delta = 1): Promise<boolean> {
+    // Older local runtimes refuse `delta`.
+    const outcome = await this.#limiters[name]?.limit(delta > 1 ? { key, delta } : { key }).catch(() => undefined);
     return outcome?.success !== false;
   }
 }
