@@ -140,11 +140,26 @@ describe("RFC 7644 §3.4.2.2", async () => {
     ["emails[", "type ne x", "]"],
     ["groups[", "display ne x", "]"],
     ["urn:free:User:a[", "b.c ne x", "]"],
+    ["urn:free:User:a[", "b.c ew x", "]"],
+    ["title pr or title pr and urn:free:User:a[", "b.c ew x", "]"],
+    ["title pr or title pr and urn:free:User:a.b[", "c.d ew x", "]"],
   ])("a depth of 16 around %s%s%s", async (open, term, close) => {
     const nest = (depth) => `${term} or ${term} and ${depth === 0 ? term : `not (${nest(depth - 1)})`}`;
     const ofDepth = (depth) => open + nest(open ? depth - 1 : depth) + close;
     await must(200, org.scim.post("/.search", { filter: ofDepth(16), sortBy: "title" }));
     await refused(ofDepth(17), /16 deep/);
+  });
+
+  // Halves of the same size are what nests deepest in SQL.
+  test.each([0, 1, 3, 5, 7])("128 terms in a balanced tree, %i levels of it outside a value path", async (outside) => {
+    const tree = (levels, leaf) =>
+      levels === 0
+        ? leaf
+        : `not (${Array(2)
+            .fill(tree(levels - 1, leaf))
+            .join(levels % 2 ? " or " : " and ")})`;
+    const filter = tree(outside, `a:b:c.d[${tree(7 - outside, "e.f ew x")}]`);
+    await must(200, org.scim.post("/.search", { filter, sortBy: "title" }));
   });
 });
 

@@ -1,5 +1,5 @@
 import { type SQL, sql } from "drizzle-orm";
-import { type Comparison, conjuncts, type Filter, namedValues } from "../../scim/filter/tree.ts";
+import { type Comparison, conjuncts, countTerms, type Filter, namedValues } from "../../scim/filter/tree.ts";
 import type { ResourceTypeName } from "../../scim/schemas/attribute.ts";
 import { memberships, resources } from "../../storage/tables.ts";
 import { membershipEnds } from "../rows.ts";
@@ -18,21 +18,26 @@ export const COMPARATORS = { eq: "=", gt: ">", ge: ">=", lt: "<", le: "<=" } as 
  * Compiles a filter to a condition on `subject`, or else on the row `r`.
  * It only decides; `probes.ts` chooses the rows to ask about.
  *
- * `not` is carried down to the terms, where a missing value is dealt with, and each `and` or `or` is one flat CASE.
- * That keeps the deepest filter allowed inside D1's expression depth of 100.
+ * `not` is carried down to the terms, where a missing value is dealt with. An `and` or `or` is one flat CASE, which its
+ * largest term continues. So only a term of at most half the size is nested, and however deep the filter is, the SQL
+ * stays well inside D1's expression depth of 100.
  */
 export function predicate(filter: Filter, target: Target, subject?: Fields): SQL {
   const row = rowFields(target.type, target.baseUrl);
   let aliases = 0;
 
-  function compile(node: Filter, fields: Fields, isWanted: boolean): SQL {
-    if (node.kind === "not") return compile(node.term, fields, !isWanted);
-    if (!("terms" in node)) return isWanted ? term(node, fields) : sql`(${term(node, fields)}) is not true`;
+  function compile(node: Filter, fields: Fields, isWanted: boolean, cases: SQL[] = []): SQL {
+    const orElse = (last: SQL): SQL => (cases.length === 0 ? last : sql`case ${sql.join(cases)} else ${last} end`);
+    if (node.kind === "not") return compile(node.term, fields, !isWanted, cases);
+    if (!("terms" in node)) return orElse(isWanted ? term(node, fields) : sql`(${term(node, fields)}) is not true`);
     // One true term decides an `or`, and one false term an `and`.
     const decider = node.kind === "or";
     const [decided, otherwise] = decider === isWanted ? [sql`1`, sql`0`] : [sql`0`, sql`1`];
-    const cases = node.terms.map((each) => sql`when ${compile(each, fields, decider)} then ${decided} `);
-    return cases.length === 0 ? otherwise : sql`case ${sql.join(cases)} else ${otherwise} end`;
+    const terms = node.terms.toSorted((a, b) => countTerms(a) - countTerms(b));
+    const largest = terms.pop();
+    if (!largest) return orElse(otherwise);
+    const others = terms.map((each) => sql`when ${compile(each, fields, decider)} then ${decided} `);
+    return compile(largest, fields, isWanted, [...cases, ...others]);
   }
 
   function term(node: Extract<Filter, { path: unknown }>, fields: Fields): SQL {
