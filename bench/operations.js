@@ -33,6 +33,12 @@ export function cam({ origin, account }, path, body, check) {
   return { method: "POST", path: `/cam${path}?${query}`, headers, body, check };
 }
 
+/** An operation that writes does so in one call, so one of the floor's calls is then a write too. */
+export function floorCall({ calls, rowsWritten }) {
+  const writes = rowsWritten > 0 ? 1 : 0;
+  return () => ({ path: `/?reads=${calls - writes}&writes=${writes}`, check: ({ rows }) => rows === calls });
+}
+
 const onAnyUser = (call) => (subject) => {
   const n = randomInt(subject.ids.length);
   return call(subject, subject.ids[n], user(n));

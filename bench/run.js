@@ -69,7 +69,7 @@ async function benchmark(folder) {
   const results = {
     costs,
     latency: await section("Latency", () => measureLatency(bench, { costs, peer })),
-    inARow: await section("Gets in a row", () => measureInARow(bench)),
+    inARow: await section("Calls in a row", () => measureInARow(bench, { costs, peer })),
     startUp: await section("Start-up", () => measureStartUp(bench)),
     heap: {
       group: await section("Heap of a group read", () => measureHeap(bench, "group-read")),

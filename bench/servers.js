@@ -34,6 +34,15 @@ export async function serving(script, directory, work, options) {
 export const servingBoth = (script, { small, large }, work) =>
   serving(script, small, (first) => serving(script, large, (second) => work({ small: first, large: second })));
 
+export const servingFloor = (script, folder, work) =>
+  serving(script, { folder: join(folder, "floor-data") }, async (floor) => {
+    const db = await floor.miniflare.getD1Database("DB");
+    await db.exec(
+      "create table if not exists floor (id integer primary key, n integer); replace into floor values (1, 0)",
+    );
+    return work(floor);
+  });
+
 /** Options for `serving` that put one of `workers/` in front of the bundle, whose text `contents` may replace. */
 export function behind(name, script, contents = readFileSync(script, "utf8")) {
   const folder = dirname(script);

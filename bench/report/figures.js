@@ -1,3 +1,4 @@
+import { IN_A_ROW } from "../sections/in-a-row.js";
 import { MIX } from "../sections/load.js";
 import { figure, table } from "./markdown.js";
 
@@ -21,9 +22,12 @@ export function figureTables({ plan, operations, directories }, { latency, inARo
       each((name) => ["small", "large", "floor", "peer"].map((key) => times(timed[name]?.[key]))),
     ),
     table(
-      `One client's gets in a row at ${users("large")}, in ms, median / p95`,
-      ["With the rate limiter", "Without it"],
-      [[times(inARow?.limited), times(inARow?.unlimited)]],
+      "One call in a row, in ms, median / p95",
+      ["Operation", users("large"), "Floor", `Peer, ${users("small")}`],
+      IN_A_ROW.map((name) => [
+        operations[name].label,
+        ...["large", "floor", "peer"].map((key) => times(inARow?.[name][key])),
+      ]),
     ),
     table(
       "Users created a second, by one client",

@@ -1,15 +1,13 @@
-import { join } from "node:path";
 import { perform } from "../http.js";
-import { serving, servingBoth } from "../servers.js";
+import { floorCall } from "../operations.js";
+import { servingBoth, servingFloor } from "../servers.js";
 import { summary } from "../statistics.js";
 
 /** Median and p95, by operation and then by subject. Each round takes one sample of each, in a new random order. */
 export function measureLatency(bench, { costs, peer }) {
   const { plan, folder, workers, directories, operations, attempt } = bench;
   return servingBoth(workers.gateway, directories, (gateways) =>
-    serving(workers.floor, { folder: join(folder, "floor-data") }, async (floor) => {
-      const db = await floor.miniflare.getD1Database("DB");
-      await db.exec("create table floor (id integer primary key, n integer); insert into floor values (1, 0)");
+    servingFloor(workers.floor, folder, async (floor) => {
       const running = new Set(seriesOf(operations, { ...gateways, peer, floor }, costs));
 
       for (let round = -plan.warmUps; round < plan.samples; round++) {
@@ -35,12 +33,6 @@ function seriesOf(operations, subjects, costs) {
       .map((one) => ({ ...one, name, subject: subjects[one.key], samples: [] }))
       .filter(({ subject }) => subject);
   });
-}
-
-/** An operation that writes does so in one call, so one of the floor's calls is then a write too. */
-function floorCall({ calls, rowsWritten }) {
-  const writes = rowsWritten > 0 ? 1 : 0;
-  return () => ({ path: `/?reads=${calls - writes}&writes=${writes}`, check: ({ rows }) => rows === calls });
 }
 
 const shuffled = (items) =>
