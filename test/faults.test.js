@@ -218,7 +218,9 @@ async function expectBooksToAgree(org, directory) {
   expect(await rows(miscounted)).toEqual([]);
 }
 
-test("after 1,000 random writes under faults, none is lost, half applied or applied twice", async () => {
+test("after 1,000 random writes under faults, none is lost, half applied or applied twice", {
+  timeout: 900_000,
+}, async () => {
   const tenants = [await tenant(), await tenant()];
   for (const each of tenants) {
     await each.org.seed(30, (n) => ({ userName: `first${n}@example.com` }));

@@ -12,7 +12,7 @@ const [byFailure, byCredential, bySignIn] = [
   await limited("CREDENTIAL_LIMIT", 3),
   await limited("SIGN_IN_LIMIT", 1),
 ];
-const byLots = await limited("CREDENTIAL_LIMIT", 300);
+const byLots = await limited("CREDENTIAL_LIMIT", 100);
 const asDeployed = await startGateway({ options: {} });
 
 /** Sends until the first 429. A window may turn over on the way, so twice the allowance is always enough. */
@@ -124,6 +124,16 @@ test("sign-ins are limited by address before any password is checked", async () 
   }
 });
 
+test("an operator's present password counts as a sign-in", async () => {
+  const operator = { email: "changer@example.com", password: PASSWORD };
+  await must(201, bySignIn.admin.post("/operators", operator));
+  const [browser, from] = [visitor(bySignIn.url), { "cf-connecting-ip": "192.0.2.200" }];
+  await must(303, browser.submit("/admin/login", operator, from));
+  const change = { do: "changePassword", present: "wrong", password: "another long password" };
+  const { headers } = await untilRefused(() => browser.submit("/admin/account", change, from), 1);
+  expect(headers.get("retry-after")).toBe("60");
+});
+
 describe("wrangler.toml's own limits", () => {
   let hosts = 0;
   const fromNewAddress = (send) => () => {
@@ -143,8 +153,7 @@ describe("wrangler.toml's own limits", () => {
   test.each([
     ["FAILURE_LIMIT", 100, 10, guess, [401, 429]],
     ["SIGN_IN_LIMIT", 120, 60, signIn, [401, 429]],
-    // One more gets through, as each is counted after its reply.
-    ["CREDENTIAL_LIMIT", 5000, 10, read, [200, 200, 429]],
+    ["CREDENTIAL_LIMIT", 5000, 10, read, [200, 429]],
   ])("%s allows %i in %i seconds", async (name, allowance, period, newCaller, expected) => {
     const window = () => Math.floor(Date.now() / 1000 / period);
     let statuses;
@@ -171,22 +180,35 @@ test("an IPv6 address counts by its /64", () => {
 });
 
 describe("a credential's allowance", () => {
-  /** How many requests pass from the start of one window. The limiter's windows follow the real clock. */
-  async function passed(work, gateway = byCredential, allowance = 3) {
-    const left = 60_000 - (Date.now() % 60_000);
-    if (left < 5000 + allowance * 50) await new Promise((resolve) => setTimeout(resolve, left));
-    const token = await work(await gateway.organization());
-    return (await untilRefused(() => gateway.http.get("/scim/v2/Users", bearer(token)), allowance)).sent;
+  /** Runs `work` in a new organization, and again if the limiter's window, which follows the real clock, turns over. */
+  async function inOneWindow(gateway, work) {
+    const window = () => Math.floor(Date.now() / 60_000);
+    for (let tries = 1; ; tries++) {
+      const began = window();
+      const result = await work(await gateway.organization());
+      if (window() === began || tries === 4) return result;
+    }
   }
 
-  test("ends one request late, as each is counted after its reply", async () => {
-    expect(await passed((org) => org.token)).toBe(4);
+  /** How many requests pass with the token that `prepare` gives. */
+  const passed = (prepare, gateway = byCredential, allowance = 3) =>
+    inOneWindow(gateway, async (org) => {
+      const token = await prepare(org);
+      return (await untilRefused(() => gateway.http.get("/scim/v2/Users", bearer(token)), 2 * allowance)).sent;
+    });
+
+  test("ends within a lot of the limit for a busy credential", async () => {
+    expect(Math.abs((await passed((org) => org.token, byLots, 100)) - 100)).toBeLessThanOrEqual(100 / 8);
   });
 
-  test("ends a few lots late for a busy credential", async () => {
-    const sent = await passed((org) => org.token, byLots, 300);
-    expect(sent).toBeGreaterThan(301);
-    expect(sent).toBeLessThan(360);
+  test("holds against a burst of simultaneous writes", async () => {
+    const statuses = await inOneWindow(byLots, async ({ scim }) => {
+      for (let n = 0; n < 40; n++) await scim.get("/Users");
+      const burst = Array.from({ length: 150 }, (_, n) => scim.post("/Users", { userName: `u${n}` }));
+      return (await Promise.all(burst)).map(({ status }) => status);
+    });
+    expect(new Set(statuses)).toEqual(new Set([201, 429]));
+    expect(Math.abs(statuses.filter((status) => status === 201).length - 60)).toBeLessThanOrEqual(100 / 8);
   });
 
   test("is spent once by a request that starts over from a stale cache entry", async () => {
@@ -195,7 +217,7 @@ describe("a credential's allowance", () => {
       await must(200, byCredential.admin.patch(org.path, { policy: { emailDomains: ["example.com"] } }));
       return org.token;
     });
-    expect(sent).toBe(3);
+    expect(sent).toBe(2);
   });
 
   test("is not spent by a cached secret that has been rotated out", async () => {
@@ -208,6 +230,6 @@ describe("a credential's allowance", () => {
       await must(401, org.scim.get("/Users"));
       return secret;
     });
-    expect(sent).toBe(3);
+    expect(sent).toBe(2);
   });
 });

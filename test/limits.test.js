@@ -95,7 +95,7 @@ test("a schema may be 64 KiB, with its defaults filled in", async () => {
   expect((await must(413, declare(room + 1))).detail).toMatch(/64 KiB/);
 });
 
-// The limit is on changes times size: about 60 million for a list, and 2 million for an object.
+// The limit is on changes times size: about 60 million for a list, and 2.4 million for an object.
 test.each([
   [
     "a list of 10,000",
@@ -106,8 +106,8 @@ test.each([
   ],
   [
     "an object of 1,000",
-    2000,
-    2500,
+    2350,
+    2450,
     { "urn:x:User": Object.fromEntries(times(1000, (n) => [`a${n}`, 0])) },
     { op: "replace", path: "urn:x:User:a0", value: 1 },
   ],

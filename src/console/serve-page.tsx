@@ -2,7 +2,7 @@ import { failureOf } from "../gateway/failure.ts";
 import type { Handler } from "../gateway/router.ts";
 import { invalid } from "../http/errors.ts";
 import { readCookie, redirect, rootOf, withCookie } from "../pages/browser.ts";
-import { respond } from "../pages/document.tsx";
+import { type PageOptions, respond } from "../pages/document.tsx";
 import { Form, Forms } from "../pages/forms.tsx";
 import { Frame } from "./frame.tsx";
 import type { Confirmation, Page, View, Visit } from "./page.ts";
@@ -16,14 +16,14 @@ export function servePage<V extends Visit>(gate: Gate<V>, page: Page<V>): { GET:
     visit: V,
     csrf: string,
     view: View,
-    { notice, error, status }: { notice?: string; error?: string; status?: number } = {},
+    { notice, error, ...options }: { notice?: string; error?: string } & PageOptions = {},
   ): Response {
     const body = (
       <Forms.Provider value={{ csrf, refused: error ? visit.form : undefined }}>
         <Frame visit={visit} section={page.section} view={view} notice={notice} error={error} />
       </Forms.Provider>
     );
-    return respond(visit.c, view.title, body, { status });
+    return respond(visit.c, view.title, body, options);
   }
 
   return {
@@ -44,8 +44,8 @@ export function servePage<V extends Visit>(gate: Gate<V>, page: Page<V>): { GET:
         if ("title" in outcome) return render(visit, csrf, outcome);
         return withCookie(c, redirect(outcome.goTo ?? here), NOTICE_COOKIE, outcome.notice);
       } catch (error) {
-        const { status, detail } = failureOf(error, c.env);
-        return render(visit, csrf, await page.show(visit), { error: detail, status });
+        const { status, detail, headers } = failureOf(error, c.env);
+        return render(visit, csrf, await page.show(visit), { error: detail, status, headers });
       }
     }),
   };

@@ -3,7 +3,7 @@ import { framesOf, log } from "../http/log.ts";
 import type { Outcome } from "../request-log/write.ts";
 import type { Exchange } from "./exchange.ts";
 
-/** Starts the work that must never slow a reply: the logs, counting the credential's use, and webhooks. */
+/** Starts the work that must never slow a reply: the logs, noting the credential's use, and webhooks. */
 export function afterwards(exchange: Exchange, request: Request, response: Response, milliseconds: number): void {
   const { correlationId, url, notes, db } = exchange;
   const jobs = new Map<string, () => Promise<void>>();
@@ -11,7 +11,6 @@ export function afterwards(exchange: Exchange, request: Request, response: Respo
   // A 401 is anonymous, whatever a stale cache entry said on the way to it. A flood must not fill the request log.
   const credential = [401, 429].includes(response.status) ? undefined : notes.credential;
   const tenants = credential ? exchange.tenants : [];
-  if (credential) jobs.set("rate limit", () => exchange.floods.settleUse());
   if (credential) jobs.set("last use", () => noteUse(exchange.services, credential));
 
   const warning = response.headers.get("Gangway-Warning") ?? undefined;

@@ -39,7 +39,7 @@ export class Exchange {
     this.correlationId = correlationIdOf(request);
     this.url = new URL(request.url);
     this.db = new Database(env.DB);
-    this.floods = new Floods(env, request);
+    this.floods = new Floods(env, request, this.correlationId);
     this.#env = env;
     this.#context = context;
   }

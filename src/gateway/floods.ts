@@ -1,4 +1,5 @@
 import { HttpError } from "../http/errors.ts";
+import { framesOf, log } from "../http/log.ts";
 
 const LIMITS = {
   CREDENTIAL_LIMIT: { seconds: 10, detail: "This credential has made too many requests." },
@@ -6,8 +7,7 @@ const LIMITS = {
   SIGN_IN_LIMIT: { seconds: 60, detail: "There have been too many attempts to sign in from this address." },
 };
 
-type Limit = keyof typeof LIMITS;
-export type Limiters = Partial<Record<Limit, RateLimit>>;
+export type Limiters = Partial<Record<keyof typeof LIMITS, RateLimit>>;
 
 /** One subscriber has a whole IPv6 /64, so that is what counts as an address. */
 export function networkOf(address: string): string {
@@ -20,83 +20,95 @@ export function networkOf(address: string): string {
     .join(":");
 }
 
-/** The credentials that were past their allowance when this isolate last counted them. */
-const overdrawn = new Set<string>();
+/** What this isolate knows of a credential's requests in the last few seconds. */
+interface Tally {
+  admitted: number;
+  /** Requests that the limiter has counted in advance. */
+  prepaid: number;
+  isBuyingLot: boolean;
+}
 
-/** A busy credential's requests are counted in lots, of a sixteenth of its recent ones but never more than this. */
+/** A lot is an eighth of the recent requests but at most this, so that little is counted and then never used. */
 const LARGEST_LOT = 32;
 
-let recent = { since: 0, tallies: new Map<string, { seen: number; uncounted: number }>() };
+let recent = { since: 0, tallies: new Map<string, Tally>() };
 
-/** Notes a request, and says how many to count now. */
-function lotAfterRequest(credential: string): number {
+function tallyOf(credential: string): Tally {
   if (Math.abs(Date.now() - recent.since) > LIMITS.CREDENTIAL_LIMIT.seconds * 1000)
     recent = { since: Date.now(), tallies: new Map() };
-  const { seen = 0, uncounted = 0 } = recent.tallies.get(credential) ?? {};
-  const lot = uncounted + 1 >= Math.min(LARGEST_LOT, seen / 16) ? uncounted + 1 : 0;
-  recent.tallies.set(credential, { seen: seen + 1, uncounted: uncounted + 1 - lot });
-  return lot;
+  const tally = recent.tallies.get(credential) ?? { admitted: 0, prepaid: 0, isBuyingLot: false };
+  recent.tallies.set(credential, tally);
+  return tally;
 }
 
 /**
  * Counts requests, and throws a 429 if there have been too many. The counts are approximate and local to a data
- * centre, so nothing but flood control rests on them; a limiter that fails lets the request through.
+ * centre, so nothing but flood control rests on them; a limiter that fails is logged, and lets the request through.
  */
 export class Floods {
   readonly #limiters: Limiters;
   readonly #request: Request;
-  #use: { credential: string; isCounted: boolean } | undefined;
+  readonly #correlationId: string;
+  #use: Promise<Tally> | undefined;
 
-  constructor(limiters: Limiters, request: Request) {
+  constructor(limiters: Limiters, request: Request, correlationId: string) {
     this.#limiters = limiters;
     this.#request = request;
+    this.#correlationId = correlationId;
   }
 
   /**
    * Only for a request that has proved the credential to be its own, or anyone could use up its allowance.
-   * It waits for the limiter only if the credential was overdrawn. Otherwise `settleUse` counts it, after the reply.
+   * A request that starts over is counted once.
    */
-  async admitUse(credential: string): Promise<void> {
-    this.#use ??= { credential, isCounted: false };
-    if (!overdrawn.has(credential)) return;
-    await this.settleUse();
-    if (overdrawn.has(credential)) throw refusal("CREDENTIAL_LIMIT");
-  }
-
-  /** Counts the admitted request, once however often it was started over. */
-  async settleUse(): Promise<void> {
-    const use = this.#use;
-    if (!use || use.isCounted) return;
-    use.isCounted = true;
-    const lot = overdrawn.has(use.credential) ? 1 : lotAfterRequest(use.credential);
-    if (lot === 0) return;
-    if (await this.#allows("CREDENTIAL_LIMIT", use.credential, lot)) overdrawn.delete(use.credential);
-    else overdrawn.add(use.credential);
+  async countUse(credential: string): Promise<void> {
+    this.#use ??= this.#admit(credential);
+    await this.#use;
   }
 
   /** Only once authentication has failed, so that a valid credential at the same address is never held up. */
-  countFailure(): Promise<void> {
-    return this.#countAddress("FAILURE_LIMIT");
+  async countFailure(): Promise<void> {
+    // A secret that only a stale cache entry vouched for must not spend its successor's allowance.
+    const charged = await this.#use?.catch(() => undefined);
+    if (charged) charged.prepaid++;
+    await this.#count("FAILURE_LIMIT", this.#network());
   }
 
   /** Before a password is hashed, which is the cost to be protected from. */
   countSignIn(): Promise<void> {
-    return this.#countAddress("SIGN_IN_LIMIT");
+    return this.#count("SIGN_IN_LIMIT", this.#network());
   }
 
-  async #countAddress(name: Limit): Promise<void> {
-    const network = networkOf(this.#request.headers.get("CF-Connecting-IP") ?? "");
-    if (!(await this.#allows(name, network))) throw refusal(name);
+  /** A busy credential is counted a lot at a time, in advance, so that most of its requests need not ask. */
+  async #admit(credential: string): Promise<Tally> {
+    const tally = tallyOf(credential);
+    if (tally.prepaid > 0) tally.prepaid--;
+    else if (!(await this.#buyLot(credential, tally))) await this.#count("CREDENTIAL_LIMIT", credential);
+    tally.admitted++;
+    return tally;
   }
 
-  async #allows(name: Limit, key: string, delta = 1): Promise<boolean> {
-    // Older local runtimes refuse `delta`.
-    const outcome = await this.#limiters[name]?.limit(delta > 1 ? { key, delta } : { key }).catch(() => undefined);
-    return outcome?.success !== false;
+  async #buyLot(key: string, tally: Tally): Promise<boolean> {
+    const delta = Math.min(LARGEST_LOT, Math.floor(tally.admitted / 8));
+    if (delta < 2 || tally.isBuyingLot) return false;
+    tally.isBuyingLot = true;
+    // An older runtime refuses `delta`, and then each request is counted alone.
+    const outcome = await this.#limiters.CREDENTIAL_LIMIT?.limit({ key, delta }).catch(() => undefined);
+    tally.isBuyingLot = false;
+    if (outcome?.success) tally.prepaid += delta - 1;
+    return outcome?.success === true;
   }
-}
 
-function refusal(name: Limit): HttpError {
-  const { seconds, detail } = LIMITS[name];
-  return new HttpError(429, "flood", `${detail} Try again in ${seconds} seconds.`, { "Retry-After": String(seconds) });
+  #network(): string {
+    return networkOf(this.#request.headers.get("CF-Connecting-IP") ?? "");
+  }
+
+  async #count(name: keyof typeof LIMITS, key: string): Promise<void> {
+    const outcome = await this.#limiters[name]
+      ?.limit({ key })
+      .catch((error: Error) => log({ correlationId: this.#correlationId, job: name, stack: framesOf(error) }));
+    if (outcome?.success !== false) return;
+    const { seconds, detail } = LIMITS[name];
+    throw new HttpError(429, "flood", `${detail} Try again in ${seconds} seconds.`, { "Retry-After": String(seconds) });
+  }
 }

@@ -42,8 +42,9 @@ export const account: Page<Visit> = {
   actions: {
     ...credentialActions(({ operator, home }) => ({ holder: { operator: operator.id }, path: `${home}/account` })),
     changePassword: {
-      async run({ admin, operator, form }) {
+      async run({ c, admin, operator, form }) {
         const changes = checked(OPERATOR_CHANGES, { password: form.get("password") ?? "" });
+        await c.env.floods.countSignIn();
         await checkOperatorPassword(admin.db, operator.email, form.get("present") ?? "");
         await updateOperator(admin, operator.id, changes);
         return { notice: "Your password is changed." };
