@@ -6,7 +6,7 @@ import { operations as operationsFor } from "./operations.js";
 import { seedPeer } from "./peer/seed.js";
 import { FULL, SMOKE } from "./plan.js";
 import { environmentTable } from "./report/environment.js";
-import { figureTables, profileTable } from "./report/figures.js";
+import { figureTables, profileTables } from "./report/figures.js";
 import { targetTable } from "./report/targets.js";
 import { measureBulk } from "./sections/bulk.js";
 import { measureCosts } from "./sections/costs.js";
@@ -87,7 +87,7 @@ async function profiles(folder) {
   const tables = [];
   for (const name of options.profile) {
     const profile = await section(`Profile of ${name}`, () => measureProfile(bench, calls[name]));
-    if (profile) tables.push(profileTable(name, profile));
+    if (profile) tables.push(...profileTables(name, profile));
   }
   return tables;
 }

@@ -1,5 +1,6 @@
 import { IN_A_ROW } from "../sections/in-a-row.js";
 import { MIX } from "../sections/load.js";
+import { sum } from "../statistics.js";
 import { figure, table } from "./markdown.js";
 
 const times = (series) => (series ? `${figure(series.median, 2)} / ${figure(series.p95, 2)}` : "–");
@@ -64,9 +65,30 @@ export function figureTables({ plan, operations, directories }, { latency, inARo
   ];
 }
 
-export const profileTable = (name, { calls, functions }) =>
-  table(
-    `Self time in ${figure(calls)} calls of ${name}`,
-    ["Function", "Samples", "Share"],
-    functions.slice(0, 25).map((one) => [`\`${one.name}\``, figure(one.samples), `${figure(one.share * 100, 1)}%`]),
-  );
+/** Where a function is from, by the first pattern that its name and file match. */
+const ORIGINS = [
+  [/ index\.js:/, "Gangway and its libraries"],
+  [/ cloudflare-internal:/, "The clients of D1 and other bindings"],
+  [/ node-internal:/, "The runtime's Node modules"],
+  [/^\(garbage/, "Collecting garbage"],
+  [/^\((?:idle|program)/, "Idle, or outside JavaScript"],
+  [/./, "The runtime's native functions"],
+];
+
+const percent = (share) => `${figure(share * 100, 1)}%`;
+
+export function profileTables(name, { calls, functions }) {
+  const byOrigin = Map.groupBy(functions, (one) => ORIGINS.find(([pattern]) => pattern.test(one.name)));
+  return [
+    table(
+      `Self time in ${figure(calls)} calls of ${name}`,
+      ["Where", "Share"],
+      ORIGINS.map((origin) => [origin[1], percent(sum((byOrigin.get(origin) ?? []).map(({ share }) => share)))]),
+    ),
+    table(
+      `The costliest functions of ${name}`,
+      ["Function", "Samples", "Share"],
+      functions.slice(0, 25).map((one) => [`\`${one.name}\``, figure(one.samples), percent(one.share)]),
+    ),
+  ];
+}
