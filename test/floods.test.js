@@ -180,9 +180,12 @@ test("an IPv6 address counts by its /64", () => {
 });
 
 describe("a credential's allowance", () => {
-  /** Runs `work` in a new organization, and again if the limiter's window, which follows the real clock, turns over. */
+  /**
+   * Runs `work` in a new organization, and again if a window of the real clock turns over: the limiter's, or, where the
+   * count must be exact, the shorter one of the Worker's own tally.
+   */
   async function inOneWindow(gateway, work) {
-    const window = () => Math.floor(Date.now() / 60_000);
+    const window = () => Math.floor(Date.now() / (gateway === byLots ? 60_000 : 10_000));
     for (let tries = 1; ; tries++) {
       const began = window();
       const result = await work(await gateway.organization());

@@ -31,11 +31,11 @@ interface Tally {
 /** A lot is an eighth of the recent requests but at most this, so that little is counted and then never used. */
 const LARGEST_LOT = 32;
 
-let recent = { since: 0, tallies: new Map<string, Tally>() };
+let recent = { window: 0, tallies: new Map<string, Tally>() };
 
 function tallyOf(credential: string): Tally {
-  if (Math.abs(Date.now() - recent.since) > LIMITS.CREDENTIAL_LIMIT.seconds * 1000)
-    recent = { since: Date.now(), tallies: new Map() };
+  const window = Math.floor(Date.now() / 1000 / LIMITS.CREDENTIAL_LIMIT.seconds);
+  if (window !== recent.window) recent = { window, tallies: new Map() };
   const tally = recent.tallies.get(credential) ?? { admitted: 0, prepaid: 0, isBuyingLot: false };
   recent.tallies.set(credential, tally);
   return tally;
