@@ -6,7 +6,7 @@ import { purgeRetiredKeys } from "./access/signing-keys.ts";
 import { enforceRetention } from "./directory/retention.ts";
 import type { Env } from "./gateway/config.ts";
 import { servicesOf } from "./gateway/exchange.ts";
-import { framesOf, log } from "./http/log.ts";
+import { logFailure } from "./http/log.ts";
 import { purgeSessions } from "./login/sessions.ts";
 import { purgeAuthorizations } from "./oauth/authorizations.ts";
 import { Database } from "./storage/database.ts";
@@ -26,7 +26,7 @@ const JOBS: Record<string, (services: Services) => Promise<void>> = {
 /** The work that cron does each minute. A job that fails or waits does not hold up the others. */
 export async function runJobs(env: Env, context: ExecutionContext): Promise<void> {
   const services = servicesOf(env, context, new Database(env.DB));
-  const failed = (job: string) => (error: Error) =>
-    log({ correlationId: crypto.randomUUID(), job, stack: framesOf(error) });
-  await Promise.all(Object.entries(JOBS).map(([job, run]) => run(services).catch(failed(job))));
+  await Promise.all(
+    Object.entries(JOBS).map(([job, run]) => run(services).catch(logFailure(crypto.randomUUID(), job))),
+  );
 }

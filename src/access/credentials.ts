@@ -4,6 +4,7 @@ import { isFault } from "../storage/errors.ts";
 import { GATEWAY, record } from "../storage/events.ts";
 import { build, command, guard, type Statement, selectAll, selectOne } from "../storage/statements.ts";
 import { applications, credentials } from "../storage/tables.ts";
+import { isoOrNull } from "../storage/times.ts";
 import { AccessError } from "./errors.ts";
 import { getOperator } from "./operators.ts";
 import { getOrganization } from "./organizations.ts";
@@ -68,8 +69,6 @@ export interface Credential extends Settings {
 }
 
 export type CredentialWithSecret = Credential & { secret: string };
-
-const isoOrNull = (time: number | null): string | null => (time === null ? null : new Date(time).toISOString());
 
 function present(row: CredentialRow): Credential {
   const { id, organization, operator, kind, name, scopes, settings, previousExpiresAt } = row;

@@ -48,7 +48,10 @@ export function selectAccount(condition: SQL): Statement<Account | undefined> {
   });
 }
 
-const isStill = ({ userId, epoch }: Identity): SQL => sql`r.id = ${userId} and r.epoch = ${epoch}`;
+/** The person's account, unless they have been shut out since. */
+function accountOf(caller: Caller, { userId, epoch }: Identity): Promise<Account | undefined> {
+  return caller.db.run(selectAccount(sql`${inReach(caller)} and r.id = ${userId} and r.epoch = ${epoch}`));
+}
 
 const refusal = (): AccessError => new AccessError("wrongPassword", "The user name or the password is wrong.");
 
@@ -88,7 +91,7 @@ export function recordSignIn(
     data: { application: { id, name } },
   };
   return untilUncontended(async () => {
-    const account = await caller.db.run(selectAccount(sql`${inReach(caller)} and ${isStill(identity)}`));
+    const account = await accountOf(caller, identity);
     if (!account) throw refusal();
     const { user, passwordHash } = account;
     await caller.db.batch([
@@ -102,7 +105,7 @@ export function recordSignIn(
 
 /** The change that `forceChangePassword` asks for. Gives the account in its new epoch. */
 export async function changePassword(caller: Caller, identity: Identity, password: string): Promise<Account> {
-  const account = await caller.db.run(selectAccount(sql`${inReach(caller)} and ${isStill(identity)}`));
+  const account = await accountOf(caller, identity);
   if (!account)
     throw new AccessError(
       "outOfReach",
@@ -123,7 +126,7 @@ export async function changePassword(caller: Caller, identity: Identity, passwor
     isBookkeeping: true,
     ifVersion: [account.user.version],
   });
-  const changed = await caller.db.run(selectAccount(isStill({ ...identity, epoch: identity.epoch + 1 })));
+  const changed = await accountOf(caller, { ...identity, epoch: identity.epoch + 1 });
   if (!changed) throw refusal();
   return changed;
 }

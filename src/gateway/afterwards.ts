@@ -1,5 +1,5 @@
 import { noteUse } from "../access/last-used.ts";
-import { framesOf, log } from "../http/log.ts";
+import { log, logFailure } from "../http/log.ts";
 import type { Outcome } from "../request-log/write.ts";
 import type { Exchange } from "./exchange.ts";
 
@@ -34,11 +34,7 @@ export function afterwards(exchange: Exchange, request: Request, response: Respo
     // A token pasted into a URL by mistake must not reach the log.
     const path = url.pathname.replace(/gw[a-z]_\w+|eyJ[\w.-]+/g, "…").slice(0, 200);
     log({ correlationId, method: request.method, path, status, milliseconds, d1Calls: db.calls, ...notes });
-    await Promise.all(
-      Array.from(jobs, ([job, work]) =>
-        work().catch((error: Error) => log({ correlationId, job, stack: framesOf(error) })),
-      ),
-    );
+    await Promise.all(Array.from(jobs, ([job, work]) => work().catch(logFailure(correlationId, job))));
   };
   // A timer of 0 can fire before the reply has left.
   exchange.defer(scheduler.wait(1).then(run));

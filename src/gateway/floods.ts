@@ -1,5 +1,5 @@
 import { HttpError } from "../http/errors.ts";
-import { framesOf, log } from "../http/log.ts";
+import { logFailure } from "../http/log.ts";
 
 const LIMITS = {
   CREDENTIAL_LIMIT: { seconds: 10, detail: "This credential has made too many requests." },
@@ -104,9 +104,7 @@ export class Floods {
   }
 
   async #count(name: keyof typeof LIMITS, key: string): Promise<void> {
-    const outcome = await this.#limiters[name]
-      ?.limit({ key })
-      .catch((error: Error) => log({ correlationId: this.#correlationId, job: name, stack: framesOf(error) }));
+    const outcome = await this.#limiters[name]?.limit({ key }).catch(logFailure(this.#correlationId, name));
     if (outcome?.success !== false) return;
     const { seconds, detail } = LIMITS[name];
     throw new HttpError(429, "flood", `${detail} Try again in ${seconds} seconds.`, { "Retry-After": String(seconds) });

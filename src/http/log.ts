@@ -29,3 +29,8 @@ export function framesOf(error: Error): string[] {
   const frames = (error.stack ?? "").replace(error.message, "").split("\n");
   return [error.name, ...frames.filter((frame) => /^\s+at /.test(frame)).map((frame) => frame.trim())].slice(0, 9);
 }
+
+/** For the `catch` of work whose failure no caller is told of. */
+export function logFailure(correlationId: string, job: string): (error: Error) => void {
+  return (error) => log({ correlationId, job, stack: framesOf(error) });
+}

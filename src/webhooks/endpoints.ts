@@ -10,6 +10,7 @@ import type { Database } from "../storage/database.ts";
 import { lastEventSeq, type NewEvent, purgedThrough, record } from "../storage/events.ts";
 import { command, selectAll, selectOne } from "../storage/statements.ts";
 import { webhooks } from "../storage/tables.ts";
+import { isoOrNull } from "../storage/times.ts";
 import { destinationOf, type WebhookRow } from "./deliver.ts";
 import { send } from "./send.ts";
 import { urlProblem } from "./url.ts";
@@ -32,8 +33,6 @@ export interface Webhook {
   createdAt: string;
 }
 
-const iso = (time: number | null): string | null => (time === null ? null : new Date(time).toISOString());
-
 function present(row: WebhookRow): Webhook {
   const { id, url, types, position, failures, lastError } = row;
   return {
@@ -44,8 +43,8 @@ function present(row: WebhookRow): Webhook {
     position,
     failures,
     lastError,
-    lastAttemptAt: iso(row.lastAttemptAt),
-    nextAttemptAt: failures > 0 ? iso(row.nextAttemptAt) : null,
+    lastAttemptAt: isoOrNull(row.lastAttemptAt),
+    nextAttemptAt: failures > 0 ? isoOrNull(row.nextAttemptAt) : null,
     createdAt: new Date(row.createdAt).toISOString(),
   };
 }

@@ -1,6 +1,7 @@
 import { etag } from "hono/etag";
 import { html } from "hono/html";
 import type { Context, Handler } from "../../gateway/router.ts";
+import { rootOf } from "../../pages/browser.ts";
 
 /** Swagger UI's style sheet holds its icons as `data:` URLs. */
 const POLICY = [
@@ -15,7 +16,7 @@ const POLICY = [
 ].join("; ");
 
 export function page(c: Context): Response | Promise<Response> {
-  const prefix = new URL(c.env.baseUrl).pathname.replace(/\/$/, "");
+  const prefix = rootOf(c);
   const markup = html`<!doctype html>
 <html lang="en">
   <head>
