@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { bearer, client, idsOf, must, patchOp, pathOf, query, startGateway } from "./harness/gateway.js";
+import { bearer, client, clientForm, idsOf, must, patchOp, pathOf, query, startGateway } from "./harness/gateway.js";
 
 const gateway = await startGateway();
 const org = await gateway.organization();
@@ -49,7 +49,7 @@ describe("round trips", () => {
 
   test("a warm read with an access token is one", async () => {
     const { id, secret } = await org.credential({ kind: "client" });
-    const form = new URLSearchParams({ grant_type: "client_credentials", client_id: id, client_secret: secret });
+    const form = clientForm({ id, secret });
     const { access_token } = await must(200, gateway.http.post("/connect/token", form));
     const read = () => usageOf(client(gateway.url, bearer(access_token)).get(`/scim/v2/Users/${ids[0]}`));
     expect([(await read()).calls, (await read()).calls]).toEqual([2, 1]);

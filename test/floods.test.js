@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { networkOf } from "../src/gateway/floods.ts";
 import { agent } from "./harness/cam.js";
-import { bearer, must, startGateway } from "./harness/gateway.js";
+import { bearer, clientForm, must, startGateway } from "./harness/gateway.js";
 import { visitor } from "./harness/pages.js";
 import { PASSWORD, relyingParty, visit } from "./harness/sign-in.js";
 
@@ -24,8 +24,15 @@ async function untilRefused(send, allowance) {
   throw new Error("It was never refused.");
 }
 
-const clientForm = ({ id, secret }) =>
-  new URLSearchParams({ grant_type: "client_credentials", client_id: id, client_secret: secret });
+/** Runs `work`, and again if a window of so many seconds, which follows the real clock, turns over meanwhile. */
+async function inOneWindow(seconds, work) {
+  const window = () => Math.floor(Date.now() / 1000 / seconds);
+  for (let tries = 1; ; tries++) {
+    const began = window();
+    const result = await work();
+    if (window() === began || tries === 3) return result;
+  }
+}
 
 /** Each format's request, the kind of credential that it takes, and what its own error looks like. */
 const FORMATS = [
@@ -155,15 +162,13 @@ describe("wrangler.toml's own limits", () => {
     ["SIGN_IN_LIMIT", 120, 60, signIn, [401, 429]],
     ["CREDENTIAL_LIMIT", 5000, 10, read, [200, 429]],
   ])("%s allows %i in %i seconds", async (name, allowance, period, newCaller, expected) => {
-    const window = () => Math.floor(Date.now() / 1000 / period);
-    let statuses;
-    for (let tries = 0; tries < 3; tries++) {
-      const [{ key, send }, began] = [await newCaller(), window()];
+    const statuses = await inOneWindow(period, async () => {
+      const { key, send } = await newCaller();
       await asDeployed.control("spend", { name, key, period, calls: allowance - 1 });
-      statuses = [];
-      while (statuses.length < expected.length) statuses.push((await send()).status);
-      if (window() === began) break;
-    }
+      const seen = [];
+      while (seen.length < expected.length) seen.push((await send()).status);
+      return seen;
+    });
     expect(statuses).toEqual(expected);
   });
 
@@ -180,22 +185,13 @@ test("an IPv6 address counts by its /64", () => {
 });
 
 describe("a credential's allowance", () => {
-  /**
-   * Runs `work` in a new organization, and again if a window of the real clock turns over: the limiter's, or, where the
-   * count must be exact, the shorter one of the Worker's own tally.
-   */
-  async function inOneWindow(gateway, work) {
-    const window = () => Math.floor(Date.now() / (gateway === byLots ? 60_000 : 10_000));
-    for (let tries = 1; ; tries++) {
-      const began = window();
-      const result = await work(await gateway.organization());
-      if (window() === began || tries === 4) return result;
-    }
-  }
+  /** The limiter's window, or, where the count must be exact, the shorter one of the Worker's own tally. */
+  const inNewOrganization = (gateway, work) =>
+    inOneWindow(gateway === byLots ? 60 : 10, async () => work(await gateway.organization()));
 
   /** How many requests pass with the token that `prepare` gives. */
   const passed = (prepare, gateway = byCredential, allowance = 3) =>
-    inOneWindow(gateway, async (org) => {
+    inNewOrganization(gateway, async (org) => {
       const token = await prepare(org);
       return (await untilRefused(() => gateway.http.get("/scim/v2/Users", bearer(token)), 2 * allowance)).sent;
     });
@@ -205,7 +201,7 @@ describe("a credential's allowance", () => {
   });
 
   test("holds against a burst of simultaneous writes", async () => {
-    const statuses = await inOneWindow(byLots, async ({ scim }) => {
+    const statuses = await inNewOrganization(byLots, async ({ scim }) => {
       for (let n = 0; n < 40; n++) await scim.get("/Users");
       const burst = Array.from({ length: 150 }, (_, n) => scim.post("/Users", { userName: `u${n}` }));
       return (await Promise.all(burst)).map(({ status }) => status);

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { agent } from "./harness/cam.js";
-import { bearer, must, pathOf, startGateway } from "./harness/gateway.js";
+import { bearer, clientForm, must, pathOf, startGateway } from "./harness/gateway.js";
 
 // Those of a person's sign-in are in sign-in/lifetimes.test.js.
 
@@ -16,7 +16,7 @@ const outlastsCron = (path, key) => async () => {
 
 async function accessToken(org) {
   const { id, secret } = await org.credential({ kind: "client" });
-  const form = new URLSearchParams({ grant_type: "client_credentials", client_id: id, client_secret: secret });
+  const form = clientForm({ id, secret });
   return (await must(200, http.post("/connect/token", form))).access_token;
 }
 

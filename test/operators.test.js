@@ -1,5 +1,15 @@
 import { expect, test } from "vitest";
-import { bearer, client, expectScimError, idsOf, must, pathOf, query, startGateway } from "./harness/gateway.js";
+import {
+  bearer,
+  client,
+  clientForm,
+  expectScimError,
+  idsOf,
+  must,
+  pathOf,
+  query,
+  startGateway,
+} from "./harness/gateway.js";
 
 const gateway = await startGateway();
 const { admin } = gateway;
@@ -20,7 +30,7 @@ async function operatorClient(fields) {
     201,
     admin.post(`${path}/credentials`, { kind: "client", name: "Crewing", scopes: ["crew_import"] }),
   );
-  const form = new URLSearchParams({ grant_type: "client_credentials", client_id: id, client_secret: secret });
+  const form = clientForm({ id, secret });
   const http = client(gateway.url, bearer((await must(200, gateway.http.post("/connect/token", form))).access_token));
   return { path, id, http, sees: async () => idsOf((await must(200, http.get("/scim/v2/Users"))).Resources) };
 }

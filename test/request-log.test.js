@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { bearer, client, must, patchOp, pathOf, query, startGateway } from "./harness/gateway.js";
+import { bearer, client, clientForm, must, patchOp, pathOf, query, startGateway } from "./harness/gateway.js";
 
 const gateway = await startGateway();
 const { admin } = gateway;
@@ -116,7 +116,7 @@ test("a request across organizations is logged in 20 of them at most", async () 
     201,
     admin.post(`${path}/credentials`, { kind: "client", name: "N", scopes: ["scim.read"] }),
   );
-  const form = new URLSearchParams({ grant_type: "client_credentials", client_id: id, client_secret: secret });
+  const form = clientForm({ id, secret });
   const { access_token } = await must(200, gateway.http.post("/connect/token", form));
   const loggedIn = async (reach) => {
     await must(200, admin.patch(path, { organizations: ids.slice(0, reach) }));

@@ -11,8 +11,7 @@ export function measureBulk({ plan, workers, directories, operations }) {
   const { size, rounds, singles } = plan.bulk;
   return servingBoth(workers.gateway, directories, async (subjects) => {
     const samples = { small: noSamples(), large: noSamples() };
-    // The rounds grow the directories, so those that a target rests on come first.
-    for (const names of [["bulk", ...Array(singles).fill("create")], ["ordered-bulk"]]) {
+    const timeInTurns = async (names) => {
       for (let round = -WARM_UPS; round < rounds; round++) {
         for (const [key, subject] of Object.entries(subjects)) {
           for (const name of names) {
@@ -21,7 +20,10 @@ export function measureBulk({ plan, workers, directories, operations }) {
           }
         }
       }
-    }
+    };
+    // The rounds grow the directories, so those that a target rests on come first.
+    await timeInTurns(["bulk", ...Array(singles).fill("create")]);
+    await timeInTurns(["ordered-bulk"]);
     const perSecond = (times) => (1000 * times.length) / sum(times);
     const figures = ({ bulk, create, "ordered-bulk": ordered }) => ({
       ...summary(bulk),

@@ -1,7 +1,7 @@
 import { expect } from "vitest";
 import { must, pathOf } from "../harness/gateway.js";
 import { SECRETS } from "../harness/miniflare.js";
-import { hiddenFields, signIn, visitor } from "../harness/pages.js";
+import { cookieOf, hiddenFields, signIn, visitor } from "../harness/pages.js";
 import { CALLBACK, PASSWORD, relyingParty, serviceProvider } from "../harness/sign-in.js";
 import { FORM, filled, fuzz, startSealedGateway, unlocked } from "./fuzzer.js";
 import { headers, inUrl, json, parameters } from "./mutators.js";
@@ -24,7 +24,7 @@ const [owner, other] = [
 /** Posts forms, with the cookies of a browser and the CSRF token of a page. */
 async function formsOf(browser, page) {
   const { csrf } = hiddenFields((await browser.get(page)).text);
-  const cookie = [...browser.cookies].map((pair) => pair.join("=")).join("; ");
+  const cookie = cookieOf(browser);
   return { csrf, cookie, post: (path, form) => http.post(path, `csrf=${csrf}&${form}`, { ...FORM, cookie }) };
 }
 const session = async ({ email }) => formsOf(await signIn(gateway.url, email, PASSWORD), "/admin/account");

@@ -1,7 +1,7 @@
 import { KeyObject } from "node:crypto";
 import { deflateRawSync } from "node:zlib";
 import { bearer, CREW, must, query } from "../harness/gateway.js";
-import { hiddenFields, visitor } from "../harness/pages.js";
+import { cookieOf, hiddenFields, visitor } from "../harness/pages.js";
 import { CALLBACK, PASSWORD, relyingParty, serviceProvider } from "../harness/sign-in.js";
 import { FORM, filled, fuzz, startSealedGateway, unlocked } from "./fuzzer.js";
 import { bytes, encoded, headers, jwt, parameters, xml } from "./mutators.js";
@@ -35,7 +35,6 @@ const { id_token: leaving } = await rp.signIn(user);
 const stranger = visitor(gateway.url);
 const { csrf, progress } = hiddenFields((await stranger.get(String((await rp.start()).url))).text);
 
-const cookieOf = ({ cookies }) => [...cookies].map((pair) => pair.join("=")).join("; ");
 const post = (path, form, extra) => http.post(path, form, { ...FORM, ...extra });
 const asStranger = (path, form) => post(path, `csrf=${csrf}&${form}`, { cookie: cookieOf(stranger) });
 const token = (form) => post("/connect/token", form);

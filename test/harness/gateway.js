@@ -42,6 +42,8 @@ export const bearer = (token) => ({ authorization: `Bearer ${token}` });
 export const fault = (plan) => ({ "x-test-fault": JSON.stringify(plan) });
 export const patchOp = (...Operations) => ({ schemas: [`${MESSAGES}:PatchOp`], Operations });
 export const query = (parameters) => `?${new URLSearchParams(parameters)}`;
+export const clientForm = ({ id, secret }) =>
+  new URLSearchParams({ grant_type: "client_credentials", client_id: id, client_secret: secret });
 
 /** The body of a reply that must have this status. */
 export async function must(status, pending) {

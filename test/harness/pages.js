@@ -14,11 +14,14 @@ export function hiddenFields(html) {
   );
 }
 
+/** The Cookie header that a visitor sends. */
+export const cookieOf = ({ cookies }) => [...cookies].map((pair) => pair.join("=")).join("; ");
+
 /** Just enough of a browser to keep cookies and post forms. */
 export function visitor(url) {
   const cookies = new Map();
   const send = async (method, path, body, headers) => {
-    const cookie = [...cookies].map((pair) => pair.join("=")).join("; ");
+    const cookie = cookieOf({ cookies });
     const reply = await client(url).send(method, path.replace(url, ""), body, { cookie, ...headers });
     for (const line of reply.headers.getSetCookie()) cookies.set(.../^([^=]+)=([^;]*)/.exec(line).slice(1));
     return reply;

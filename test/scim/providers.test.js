@@ -2,6 +2,7 @@ import { describe, expect, test } from "vitest";
 import {
   bearer,
   client,
+  clientForm,
   ENT,
   expectScimError,
   GROUP,
@@ -337,7 +338,7 @@ describe("whole cycles", () => {
   test("Entra", async () => {
     const own = await gateway.organization();
     const { id, secret } = await own.credential({ kind: "client", tokenLifetime: 3600 });
-    const form = new URLSearchParams({ grant_type: "client_credentials", client_id: id, client_secret: secret });
+    const form = clientForm({ id, secret });
     const { access_token } = await must(
       200,
       gateway.http.post("/connect/token", form, { authorization: `Basic ${btoa(`${id}:${secret}`)}` }),
