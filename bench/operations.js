@@ -1,4 +1,5 @@
 import { createHmac, randomInt, randomUUID } from "node:crypto";
+import { SECRETS } from "../test/harness/miniflare.js";
 import { bearer } from "./http.js";
 import { addMembers, bulk, patch, user } from "./messages.js";
 
@@ -24,6 +25,12 @@ export const createUsers = (subject, users) =>
     body: bulk(users),
     check: ({ Operations }) => Operations.filter(({ status }) => status === "201").length === users.length,
   });
+
+export const erasure = ({ id: organization = "bench" }, id) => ({
+  method: "POST",
+  path: `/admin/api/organizations/${organization}/users/${id}/erase`,
+  headers: bearer(SECRETS.ADMIN_TOKEN),
+});
 
 /** Signs as a CAM agent does. */
 export function cam({ origin, account }, path, body, check) {

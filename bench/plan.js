@@ -10,6 +10,7 @@ export const FULL = {
   delivery: { samples: 100, backlog: 10_000, others: 5, endpointsEach: 10 },
   targets: { firstSync: 10_000, samples: 100, members: 50_000 },
   ships: { count: 500, crew: 200, turns: 4, turnSeconds: 15, deactivations: 8, syncSeconds: 3 },
+  against: { samples: 400, bulks: 60 },
   starts: 5,
   profileSeconds: 10,
 };
@@ -27,6 +28,7 @@ export const SMOKE = {
   delivery: { samples: 4, backlog: 250, others: 1, endpointsEach: 2 },
   targets: { firstSync: 300, samples: 4, members: 400 },
   ships: { count: 5, crew: 20, turns: 1, turnSeconds: 1, deactivations: 1, syncSeconds: 1 },
+  against: { samples: 4, bulks: 1 },
   starts: 1,
   profileSeconds: 0.5,
 };

@@ -5,6 +5,7 @@ import { parseArgs } from "node:util";
 import { operations as operationsFor } from "./operations.js";
 import { seedPeer } from "./peer/seed.js";
 import { FULL, SMOKE } from "./plan.js";
+import { againstTables } from "./report/against.js";
 import { courierTables, deliveryTables } from "./report/delivery.js";
 import { environmentTable } from "./report/environment.js";
 import { figureTables, profileTables } from "./report/figures.js";
@@ -14,6 +15,7 @@ import { shipTables } from "./report/ships.js";
 import { distanceTables, sizeTables } from "./report/size.js";
 import { targetTable } from "./report/targets.js";
 import { transferTables } from "./report/transfers.js";
+import { measureAgainst } from "./sections/against.js";
 import { measureBulk } from "./sections/bulk.js";
 import { measureCosts } from "./sections/costs.js";
 import { measureCouriers } from "./sections/couriers.js";
@@ -33,12 +35,14 @@ import { measureTransfers } from "./sections/transfers.js";
 import { seedGateway } from "./seed.js";
 import { buildWorkers } from "./servers.js";
 
-// Usage: run.js [--smoke] [--only PART] [--users COUNT] [--profile OPERATION]...   The Markdown goes to stdout, and progress to stderr.
+// Usage: run.js [--smoke] [--only PART] [--users COUNT] [--against COMMIT] [--profile OPERATION]...
+// The Markdown goes to stdout, and progress to stderr.
 
 const { values: options } = parseArgs({
   options: {
     smoke: { type: "boolean" },
     only: { type: "string" },
+    against: { type: "string" },
     users: { type: "string" },
     profile: { type: "string", multiple: true },
   },
@@ -129,6 +133,12 @@ async function atSize(folder) {
   return sizeTables(bench, { latency, trials: await section("What grows", () => tryAtSize(bench)) });
 }
 
+async function against(folder) {
+  const bench = { plan, folder, operations, attempt };
+  const results = await section(`Against ${options.against}`, () => measureAgainst(bench, options.against));
+  return againstTables(bench, options.against, results);
+}
+
 const onePart = async (folder) => PARTS[options.only]({ plan, folder, workers: await buildWorkers(folder) });
 
 async function profiles(folder) {
@@ -143,7 +153,9 @@ async function profiles(folder) {
 
 const folder = mkdtempSync(join(tmpdir(), "gangway-bench-"));
 process.on("exit", () => rmSync(folder, { recursive: true, force: true, maxRetries: 3 }));
-const tables = await (options.profile ? profiles : options.only ? onePart : options.users ? atSize : benchmark)(folder);
+const MODES = { profile: profiles, only: onePart, against, users: atSize };
+const [, mode = benchmark] = Object.entries(MODES).find(([option]) => options[option]) ?? [];
+const tables = await mode(folder);
 const report = [
   options.smoke && "**Smoke run: not a measurement.** Its figures and verdicts mean nothing.",
   environmentTable(),

@@ -10,6 +10,7 @@ import { wakeCouriers } from "./delivery/wake.ts";
 import { recountStorage } from "./directory/budget/recount.ts";
 import { tendIndexes } from "./directory/indexes/tend.ts";
 import { enforceRetention } from "./directory/write/retention.ts";
+import { settleLeftTouches } from "./directory/write/touches.ts";
 import { logFailure } from "./http/log.ts";
 import type { Env } from "./server/config.ts";
 import { servicesOf } from "./server/exchange.ts";
@@ -32,6 +33,7 @@ const JOBS: Record<string, (services: Services, env: Env) => Promise<void>> = {
   deletions: ({ db }) => purgeDeletedOrganizations(db),
   "set-up links": ({ db }) => purgeSetupLinks(db),
   keys: ({ db }) => purgeRetiredKeys(db),
+  touches: ({ db }) => settleLeftTouches(db),
   indexes: ({ db }) => tendIndexes(db),
   storage: ({ db }) => recountStorage(db),
   retention: ({ db }) => enforceRetention(db),

@@ -4,18 +4,19 @@ import { target } from "./targets.js";
 
 export function neighbourTables(plan, results) {
   const { usual, requests = [], heap } = results ?? {};
-  const longestWhole = Math.max(...requests.filter(({ isWhole }) => isWhole).map(({ neighbour }) => neighbour.longest));
+  const worst = (kind, figureOf) => Math.max(...requests.filter((each) => each.kind === kind).map(figureOf));
   return [
     table(
       `A neighbour's deactivation beside one request, with ${figure(plan.users.large)} users, in ms`,
-      ["The request", "It took", "The neighbour, median / p95", "Its longest", "MB stored"],
+      ["The request", "It took", "The neighbour, median / p95", "Its longest", "Longest hold", "MB stored"],
       [
-        ["None", "", times(usual), figure(usual?.longest), ""],
-        ...requests.map(({ label, ms, neighbour, grown }) => [
+        ["None", "", times(usual), figure(usual?.longest), "", ""],
+        ...requests.map(({ label, ms, neighbour, hold, grown }) => [
           label,
           figure(ms),
           times(neighbour),
           figure(neighbour.longest),
+          figure(hold),
           figure(grown / 1e6),
         ]),
       ],
@@ -24,7 +25,20 @@ export function neighbourTables(plan, results) {
       "Targets for neighbours",
       ["What", "Target", "Measured", "Verdict"],
       [
-        target("The longest wait behind one transaction on a huge group", longestWhole, "at most", 1500, "ms"),
+        target(
+          "The longest that a read holds D1 or the isolate",
+          worst("read", ({ hold }) => hold),
+          "at most",
+          50,
+          "ms",
+        ),
+        target(
+          "The longest wait behind one transaction on a huge group",
+          worst("group", ({ neighbour }) => neighbour.longest),
+          "at most",
+          1500,
+          "ms",
+        ),
         target("Heap, the Bulk of 250 PATCHes", heap?.titles.peak / 1e6, "under", 64, "MB"),
         target("Heap, the Bulk of three", heap?.dearEdits.peak / 1e6, "under", 64, "MB"),
       ],

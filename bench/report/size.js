@@ -18,8 +18,8 @@ export function sizeTables(bench, { latency, trials = [] }) {
     table("Targets", ["What", "Target", "Measured", "Verdict"], growthTargets(bench, latency)),
     table(
       `Once each, at ${users("large")}`,
-      ["Request", "Status", "ms"],
-      trials.map(({ label, status, ms }) => [label, status, figure(ms)]),
+      ["Request", "Status", "ms", "Longest hold"],
+      trials.map(({ label, status, ms, longest }) => [label, status, figure(ms), figure(longest)]),
     ),
     `The ${users("large")} take ${figure(directories.large.bytes / 1e6)} MB, indexes and creation events included.`,
   ];

@@ -1,11 +1,11 @@
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { send } from "../http.js";
+import { beside, holding } from "../beside.js";
 import { group, user } from "../messages.js";
-import { scim } from "../operations.js";
+import { cam, erasure, scim } from "../operations.js";
 import { admin, fill, migrate, newSubject, seedGroups, set } from "../seed.js";
 import { serving } from "../servers.js";
-import { summary } from "../statistics.js";
+import { median, summary } from "../statistics.js";
 import { peakHeap } from "./heap.js";
 
 const terms = (name) => Array.from({ length: 200 }, (_, n) => `${name} co "q${n}"`).join(" or ");
@@ -29,45 +29,43 @@ const membersOf = ({ large, groups }, ids) =>
     body: { ...group("all"), members: ids },
   });
 
-/** Each is sent in this order. Those that are `isWhole` are one transaction. */
-const REQUESTS = [
+/** Each is one transaction, and they come in this order. */
+export const GROUP_CHANGES = [
+  { label: "Replacing that group's members with the same", call: (all) => membersOf(all, all.large.ids) },
+  { label: "Replacing them with none", call: (all) => membersOf(all, []) },
+  { label: "Replacing none with everyone", call: (all) => membersOf(all, all.large.ids) },
+  { label: "Deleting that group", call: ({ large, groups }) => scim(large, "DELETE", `/Groups/${groups.all.id}`) },
+];
+
+const READS = [
   { label: "200 terms on `emails`", call: ({ large }) => search(large, { filter: terms("emails") }) },
   {
     label: "200 terms on `roles`, of four users with 15,000 each",
     call: ({ four }) => search(four, { filter: terms("roles") }),
   },
   { label: "An unindexed filter of one term", call: ({ large }) => search(large, { filter: 'title eq "nobody"' }) },
+  { label: "One that everyone meets", call: ({ large }) => search(large, { filter: 'title eq "Engineer"' }) },
   { label: "An unindexed sort", call: ({ large }) => search(large, { sortBy: "displayName" }) },
   {
     label: "Its last page",
     call: ({ large }) => search(large, { sortBy: "displayName", startIndex: large.ids.length - 99 }),
   },
   { label: "Reading a group of everyone", call: ({ large, groups }) => scim(large, "GET", `/Groups/${groups.all.id}`) },
-  { label: "A Bulk of three PATCHes, each just inside the edit budget", call: dearEdits },
-  { label: "A Bulk of 250 `title` PATCHes on a user with 15,000 roles", call: titles },
-  {
-    label: "Replacing that group's members with the same",
-    isWhole: true,
-    call: (all) => membersOf(all, all.large.ids),
-  },
-  { label: "Replacing them with none", isWhole: true, call: (all) => membersOf(all, []) },
-  { label: "Replacing none with everyone", isWhole: true, call: (all) => membersOf(all, all.large.ids) },
-  {
-    label: "Deleting that group",
-    isWhole: true,
-    call: ({ large, groups }) => scim(large, "DELETE", `/Groups/${groups.all.id}`),
-  },
+  { label: "A page of 1,000", call: ({ large }) => search(large, { count: 1000 }) },
+  { label: "CAM's whole review", call: ({ large }) => cam(large, "/users/findbycriteria", {}) },
 ];
 
-/** The neighbour's deactivations and reactivations, one after another, until `isDone`. */
-async function neighbourTimes(neighbour, isDone) {
-  const times = [];
-  do {
-    times.push((await set(neighbour, neighbour.ids[0], "active", ++serial % 2 === 0)).ms);
-    await sleep(5);
-  } while (!isDone(times));
-  return { ...summary(times), longest: Math.max(...times) };
-}
+const WRITES = [
+  { label: "A Bulk of three PATCHes, each just inside the edit budget", call: dearEdits },
+  { label: "A Bulk of 250 `title` PATCHes on a user with 15,000 roles", call: titles },
+  { label: "An erasure", call: ({ large }) => erasure(large, large.spares.pop()) },
+];
+
+/** How often each of those is sent again, to see how long it holds D1 or the isolate. */
+const HOLDS = 3;
+
+const PAUSE_MS = 5;
+const waits = (times) => ({ ...summary(times), longest: Math.max(...times) });
 
 async function seed(served, plan) {
   const subjects = {};
@@ -82,6 +80,11 @@ async function seed(served, plan) {
     Array.from({ length: plan.users.large }, (_, n) => user(n)),
   );
   await fill(
+    subjects.large,
+    Array.from({ length: HOLDS + 1 }, (_, n) => user(`spare${n}`)),
+  );
+  subjects.large.spares = subjects.large.ids.splice(plan.users.large);
+  await fill(
     subjects.four,
     Array.from({ length: 4 }, (_, n) => ({ userName: `u${n}`, roles })),
   );
@@ -95,21 +98,25 @@ export async function measureNeighbours({ plan, workers, folder }) {
     const db = await migrate(served);
     const size = async () => (await db.prepare("select 1").run()).meta.size_after;
     const subjects = await seed(served, plan);
-    const usual = await neighbourTimes(subjects.neighbour, (times) => times.length === plan.samples);
-    const requests = [];
-    for (const { call, ...about } of REQUESTS) {
-      const [before, request] = [await size(), call(subjects)];
-      let isDone = false;
-      const [{ ms, status }, neighbour] = await Promise.all([
-        send(served.origin, request).finally(() => {
-          isDone = true;
-        }),
-        neighbourTimes(subjects.neighbour, () => isDone),
-      ]);
-      if (status >= 300) throw new Error(`${about.label} answered ${status}`);
-      requests.push({ ...about, ms, neighbour, grown: (await size()) - before });
+    const { origin, neighbour } = { ...served, ...subjects };
+    const deactivate = () => set(neighbour, neighbour.ids[0], "active", ++serial % 2 === 0);
+    const usual = [];
+    while (usual.length < plan.samples) {
+      usual.push((await deactivate()).ms);
+      await sleep(PAUSE_MS);
     }
-    return { subjects, usual, requests };
+    const requests = [];
+    for (const [kind, list] of Object.entries({ read: READS, write: WRITES, group: GROUP_CHANGES })) {
+      for (const { label, call } of list) {
+        const before = await size();
+        const { ms, status, times } = await beside(origin, call(subjects), deactivate, PAUSE_MS);
+        if (!(status < 300)) throw new Error(`${label} answered ${status}`);
+        const [grown, holds] = [(await size()) - before, []];
+        while (kind !== "group" && holds.length < HOLDS) holds.push((await holding(origin, call(subjects))).longest);
+        requests.push({ label, kind, ms, neighbour: waits(times), hold: median(holds), grown });
+      }
+    }
+    return { subjects, usual: waits(usual), requests };
   });
   const heap = {};
   for (const [name, call] of Object.entries({ titles, dearEdits }))

@@ -1,6 +1,5 @@
-import { SECRETS } from "../../test/harness/miniflare.js";
-import { bearer, send } from "../http.js";
-import { cam, scim } from "../operations.js";
+import { holding } from "../beside.js";
+import { cam, erasure, scim } from "../operations.js";
 import { admin } from "../seed.js";
 import { serving } from "../servers.js";
 
@@ -8,6 +7,9 @@ const search = (body) => (subject) => scim(subject, "POST", "/Users/.search", { 
 const terms = (length) => Array.from({ length }, (_, n) => `emails co "q${n}"`).join(" or ");
 
 const TRIALS = {
+  "The last page, by user name": (subject) =>
+    search({ sortBy: "userName", startIndex: subject.ids.length - 99 })(subject),
+  "A scan that everyone meets": search({ filter: 'title eq "Engineer"' }),
   "An unindexed sort": search({ sortBy: "displayName" }),
   "Its last page": (subject) => search({ sortBy: "displayName", startIndex: subject.ids.length - 99 })(subject),
   "A scan with 20 terms": search({ filter: terms(20) }),
@@ -15,11 +17,7 @@ const TRIALS = {
   "A page of CAM's review, by user name": (subject) =>
     cam(subject, "/users/findbycriteria", { ascOrderBy: "userName", itemsPerPage: 100 }),
   "CAM's whole review": (subject) => cam(subject, "/users/findbycriteria", {}),
-  "An erasure": ({ ids }) => ({
-    method: "POST",
-    path: `/admin/api/organizations/bench/users/${ids.at(-1)}/erase`,
-    headers: bearer(SECRETS.ADMIN_TOKEN),
-  }),
+  "An erasure": (subject) => erasure(subject, subject.ids.at(-1)),
 };
 
 /** Tries, once each, what grows with the directory. A refusal is a result here, and not a failure. */
@@ -28,8 +26,7 @@ export function tryAtSize({ workers, directories }) {
     await admin(subject.origin, "PATCH", "/organizations/bench", { budgets: { work: 1e9 } });
     const results = [];
     for (const [label, call] of Object.entries(TRIALS)) {
-      const { status, ms } = await send(subject.origin, call(subject)).catch(() => ({ status: "cut off" }));
-      results.push({ label, status, ms });
+      results.push({ label, ...(await holding(subject.origin, call(subject))) });
     }
     return results;
   });

@@ -25,6 +25,12 @@ export const LOOKED_UP: LookedUp[] = [
 
 /** The key of the words of names, which only the console's search goes by. */
 export const WORD = "word";
+/**
+ * Each word starts with the block of 2,048 rows that its resource is in. New people's words then land together, and not
+ * all over the index, which would make a Bulk of creates a third slower. A search looks in each block.
+ */
+export const blockOf = (seq: SQL): SQL => sql`printf('%03x', (${seq} >> 11) & 4095)`;
+export const BLOCK_LENGTH = 3;
 const NAMES = [["displayName"], ["name", "givenName"], ["name", "familyName"]];
 const MOST_WORDS = 8;
 
@@ -37,6 +43,11 @@ export const FILLED = Number.MAX_SAFE_INTEGER;
 export const wordsIn = (name: string): string[] => (fold(name).match(/[\p{L}\p{M}\p{N}]+/gu) ?? []).map(shortened);
 
 const shortened = (text: string): string => text.slice(0, LONGEST_VALUE).toWellFormed();
+
+function wordsOfNames(document: JsonObject): string[] {
+  const names = NAMES.map((path) => textAt(document, ...path)?.slice(0, 300) ?? "");
+  return [...new Set(wordsIn(names.join(" ")))].slice(0, MOST_WORDS);
+}
 
 /** A value as an organization's own index has it. Text is always folded, so that a schema's changes change nothing here. */
 export function indexedForm(facet: Facet, value: Comparable): string {
@@ -52,11 +63,7 @@ function valuesAt(root: Json | undefined, path: string[]): Json[] {
 
 /** What the index at a path has of a document; or with no path, the index of words. */
 export function indexedValues(document: JsonObject, path: string[] | null): string[] {
-  if (!path)
-    return [...new Set(wordsIn(NAMES.map((names) => textAt(document, ...names)?.slice(0, 300) ?? "").join(" ")))].slice(
-      0,
-      MOST_WORDS,
-    );
+  if (!path) return wordsOfNames(document);
   const [top = ""] = path;
   return valuesAt(searchDocument({ [top]: valueAt(document, top) ?? null }), path).flatMap((node) =>
     (["folded", "instant", "number", "boolean"] as const).flatMap((facet) => {
@@ -66,27 +73,43 @@ export function indexedValues(document: JsonObject, path: string[] | null): stri
   );
 }
 
-export type Entry = [id: string, attribute: string, value: string];
+export type Entry = [id: string, attribute: string, values: string[]];
 type Indexed = Pick<Tenant, "id" | "indexes">;
 
-function entriesOf(tenant: Indexed, id: string, document: JsonObject | undefined): Map<string, Entry> {
-  const entries = new Map<string, Entry>();
-  if (!document) return entries;
-  const add = (key: string, values: unknown[]): void => {
-    for (const value of values) if (typeof value === "string") entries.set(`${key} ${value}`, [id, key, value]);
-  };
-  for (const { key, path, facet } of LOOKED_UP)
-    add(
+/** A document's values, by the key of each index. */
+function lookupsOf(tenant: Indexed, document: JsonObject | undefined): Map<string, string[]> {
+  const found = new Map<string, string[]>();
+  if (!document) return found;
+  for (const { key, path, facet } of LOOKED_UP) {
+    const values = valuesAt(document, path).map((raw) => comparable(raw, facet));
+    found.set(
       key,
-      valuesAt(document, path).map((raw) => comparable(raw, facet)),
+      values.filter((value) => typeof value === "string"),
     );
-  for (const { key, path } of [{ key: WORD, path: null }, ...tenant.indexes]) add(key, indexedValues(document, path));
+  }
+  for (const { key, path } of [{ key: WORD, path: null }, ...tenant.indexes])
+    found.set(key, indexedValues(document, path));
+  return found;
+}
+
+/** What is in `some`, and not in `others`. */
+function entriesOnlyIn(id: string, some: Map<string, string[]>, others: Map<string, string[]>): Entry[] {
+  const entries: Entry[] = [];
+  for (const [key, values] of some) {
+    const known = others.has(key) && new Set(others.get(key));
+    const own = known ? values.filter((value) => !known.has(value)) : values;
+    if (own.length > 0) entries.push([id, key, own]);
+  }
   return entries;
 }
 
+// The OFFSET has SQLite work out what an entry's values share only once.
 const rowsOf = (chunk: string, condition: SQL): SQL => sql`
-  select r.organization, e.value ->> 1, e.value ->> 2, r.seq
-  from json_each(${chunk}) e cross join ${resources} r on r.id = e.value ->> 0 where ${condition}`;
+  select organization, attribute, start || v.value, seq from (
+    select r.organization, r.seq, e.value ->> 1 as attribute, e.value -> 2 as list,
+      iif(e.value ->> 1 = ${WORD}, ${blockOf(sql`r.seq`)}, '') as start
+    from json_each(${chunk}) e cross join ${resources} r on r.id = e.value ->> 0 where ${condition} limit -1 offset 0)
+  cross join json_each(list) v`;
 
 export function insertLookups(entries: Entry[], condition = sql`1`): Statement[] {
   return jsonChunks(entries).map((chunk) =>
@@ -104,9 +127,9 @@ export function changeLookups(
   const gone: Entry[] = [];
   const come: Entry[] = [];
   for (const { id, before, after } of changes) {
-    const [old, next] = [entriesOf(tenant, id, before), entriesOf(tenant, id, after)];
-    for (const [key, entry] of old) if (!next.has(key)) gone.push(entry);
-    for (const [key, entry] of next) if (!old.has(key)) come.push(entry);
+    const [old, next] = [lookupsOf(tenant, before), lookupsOf(tenant, after)];
+    gone.push(...entriesOnlyIn(id, old, next));
+    come.push(...entriesOnlyIn(id, next, old));
   }
   const written = changes.filter(({ after }) => after).map(({ id }) => id);
   return [

@@ -32,6 +32,7 @@ export interface Resource {
   stampedLogin?: string;
   /** About the size of the document. */
   bytes: number;
+  /** A user's can lag behind a huge change of members, so it only tells what reading the links would cost. */
   linkCount: number;
   /** Absent when they were not asked for, or are too many to have come with it. */
   links?: Link[];

@@ -7,7 +7,7 @@ import { NAME_ATTRIBUTE } from "../scim/schemas/catalog.ts";
 import type { Names } from "../scim/write-only.ts";
 import { without, withoutSecrets, writeOnlyIn } from "../scim/write-only.ts";
 import { command, type Statement } from "../storage/statements.ts";
-import { counters, memberships, resources } from "../storage/tables.ts";
+import { counters, memberships, resources, touches } from "../storage/tables.ts";
 import type { Caller } from "./caller.ts";
 import { DirectoryError } from "./errors.ts";
 import { type Link, type Resource, schemasIn } from "./resource.ts";
@@ -93,6 +93,14 @@ export function membershipEnds(type: ResourceTypeName): { near: SQL; far: SQL } 
   return type === "Group" ? { near: group, far: member } : { near: member, far: group };
 }
 
+/** A column of a row of `resources`, with what is still to be added to it: see `write/touches.ts`. */
+export function current(column: "version" | "link_count", row = "r"): SQL {
+  const [name, r] = [sql.raw(column), sql.raw(row)];
+  return sql`(${r}.${name} + ifnull((select ${name} from ${touches} where organization = ${r}.organization and seq = ${r}.seq), 0))`;
+}
+
+export const VERSION: SQL = current("version");
+
 /** One row of `selectResources`: a resource, or else a chunk of its links. */
 export interface ResourceRow {
   seq: number;
@@ -135,7 +143,7 @@ export function linkChunk({ showsFullNames }: Pick<Caller, "showsFullNames">): S
 export function selectResources(withLinks: ResourceTypeName[], extra: SQL = sql``, chunk = linkChunk({})): SQL {
   const heads = sql`
     select r.seq, r.document as body,
-      json_array(r.id, r.organization, r.type, r.created_at, r.updated_at, r.version, r.revision,
+      json_array(r.id, r.organization, r.type, r.created_at, r.updated_at, ${VERSION}, r.revision,
         r.link_count, r.stamped_login, r.write_only ${extra}) as head
     from picked cross join ${resources} r on r.seq = picked.seq`;
   const chunks = withLinks.map((type) => {

@@ -15,7 +15,16 @@ interface Usage {
   rowsRead: number;
   rowsWritten: number;
   recordedFor: Set<string>;
+  leftWorkFor: Set<string>;
 }
+
+const noUsage = (): Usage => ({
+  calls: 0,
+  rowsRead: 0,
+  rowsWritten: 0,
+  recordedFor: new Set(),
+  leftWorkFor: new Set(),
+});
 
 /** One request's way to D1. Every call is one round trip and one transaction. */
 export class Database {
@@ -23,7 +32,7 @@ export class Database {
   readonly #usage: Usage;
   #premise: SQL | "holds" | "fails" = "holds";
 
-  constructor(d1: D1Database, usage: Usage = { calls: 0, rowsRead: 0, rowsWritten: 0, recordedFor: new Set() }) {
+  constructor(d1: D1Database, usage = noUsage()) {
     this.#d1 = d1;
     this.#usage = usage;
   }
@@ -39,6 +48,11 @@ export class Database {
   /** The organizations that this request has recorded events for, or may have. */
   get recordedFor(): ReadonlySet<string> {
     return this.#usage.recordedFor;
+  }
+
+  /** The organizations for which this request's writes have left work undone. */
+  get leftWorkFor(): ReadonlySet<string> {
+    return this.#usage.leftWorkFor;
   }
 
   /**
@@ -75,6 +89,8 @@ export class Database {
       throw error;
     });
     noteEvents();
+    for (const [index, { leavesWorkFor }] of statements.entries())
+      if (leavesWorkFor !== undefined && rows[index]?.length) this.#usage.leftWorkFor.add(leavesWorkFor);
     return statements.map((statement, index) => statement.read(rows[index] ?? [])) as Results<Statements>;
   }
 

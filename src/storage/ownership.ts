@@ -70,6 +70,7 @@ export const ORGANIZATIONS_OWN: Holding[] = [
   { table: tables.secondFactors, key: ["id"], rows: own, travels: "withResources" },
   { table: tables.memberships, key: ["group_seq", "member_seq"], rows: inGroups, travels: "withResources" },
   { table: tables.formerMemberships, key: ["group_seq", "member_seq"], rows: inGroups, travels: "withResources" },
+  { table: tables.touches, key: ["organization", "seq"], rows: own, travels: "withResources" },
   { table: tables.lookups, key: ["organization", "attribute", "value", "resource_seq"], rows: own },
   { table: tables.resources, key: ["seq"], rows: live("Group"), travels: "inPages" },
   { table: tables.resources, key: ["seq"], rows: live("User"), travels: "inPages" },

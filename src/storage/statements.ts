@@ -10,6 +10,8 @@ export interface Statement<Result = unknown> {
   writes: boolean;
   /** The organization for which it may record events. */
   recordsFor?: string;
+  /** The organization for which its batch has left work undone, if it gives any row. */
+  leavesWorkFor?: string;
   read(rows: Record<string, unknown>[]): Result;
 }
 

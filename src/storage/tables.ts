@@ -55,7 +55,7 @@ export const usage = sqliteTable("usage", {
   bytes: integer("bytes").notNull(),
   countedAt: integer("counted_at").notNull(),
   /** How far a count that is under way has come. */
-  recount: text("recount", { mode: "json" }).$type<{ part: number; after: number[]; bytes: number }>(),
+  recount: text("recount", { mode: "json" }).$type<{ part: number; after: (string | number)[]; bytes: number }>(),
   isInherited: integer("is_inherited", { mode: "boolean" }).notNull(),
 });
 
@@ -287,6 +287,14 @@ export const targets = sqliteTable("targets", {
 });
 
 /** What is known of one user or group at one target. The table also has `state`, which SQLite works out. */
+/** `version` and `linkCount` are still to be added to those of the resource. */
+export const touches = sqliteTable("touches", {
+  organization: text("organization").notNull(),
+  seq: integer("seq").notNull(),
+  version: integer("version").notNull(),
+  linkCount: integer("link_count").notNull(),
+});
+
 export const targetEntries = sqliteTable("target_entries", {
   ledger: text("ledger").notNull(),
   resourceId: text("resource_id").notNull(),

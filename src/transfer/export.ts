@@ -7,6 +7,7 @@ import { unsealStored } from "../access/keys/secrets.ts";
 import { getOrganization, noSuchOrganization } from "../access/organizations/organizations.ts";
 import type { Admin } from "../access/services.ts";
 import { inTurn } from "../directory/budget/turns.ts";
+import { current } from "../directory/rows.ts";
 import { lastEventSeq, purgedThrough, record } from "../storage/events.ts";
 import type { Holding } from "../storage/ownership.ts";
 import { idsOf, ORGANIZATIONS_OWN } from "../storage/ownership.ts";
@@ -61,13 +62,21 @@ type Stored = Row["columns"];
 const groupsIn = (table: SQLiteTable): SQL =>
   sql`(select json_group_array(g.id) from ${table} m cross join ${resources} g on g.seq = m.group_seq where m.member_seq = t.seq)`;
 
+/** A column of the resource `t` as it will be once its touches are settled, if they change it. */
+function settled(name: string): SQL | undefined {
+  if (name === "version" || name === "link_count") return current(name, "t");
+  if (name !== "updated_at") return undefined;
+  return sql`iif(${current("version", "t")} > t.version, max(t.updated_at, ${Date.now()}), t.updated_at)`;
+}
+
 /** What is selected of the row `t`, and about how many bytes that is. */
 function shapeOf(table: SQLiteTable): { columns: SQL; size: SQL } {
-  const names = columnsOf(table).map((name) => `t.${name}`);
-  const [columns, size] = [
-    sql.raw(names.join(", ")),
-    sql.raw(names.map((name) => `ifnull(octet_length(${name}), 0) + 20`).join(" + ")),
-  ];
+  const names = columnsOf(table);
+  const values = names.map(
+    (name) => sql`${(table === resources && settled(name)) || sql.raw(`t.${name}`)} as ${sql.raw(name)}`,
+  );
+  const columns = sql.join(values, sql`, `);
+  const size = sql.raw(names.map((name) => `ifnull(octet_length(t.${name}), 0) + 20`).join(" + "));
   if (table !== resources) return { columns, size };
   const factor = sql.raw(
     columnsOf(secondFactors)

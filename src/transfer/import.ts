@@ -71,7 +71,7 @@ export async function importProgress(db: Database, organization: string): Promis
 
 function check(organization: string, { table, columns }: Row): void {
   const holding = TRAVELLING.get(table);
-  if (!holding || /memberships$/.test(table)) throw invalid(`it has rows of ${quoted(table)}`);
+  if (!holding || /(?:memberships|touches)$/.test(table)) throw invalid(`it has rows of ${quoted(table)}`);
   const expected =
     holding.table === resources ? [...columnsOf(resources).slice(1), "groups", "shelved"] : columnsOf(holding.table);
   const missing = expected.find((name) => !Object.hasOwn(columns, name));

@@ -31,6 +31,7 @@ export class Meter {
   #isAdmitted: boolean;
   #charged = 0;
   #rewritten = 0;
+  #slices = 0;
   #sincePause = 0;
   #isLong = false;
 
@@ -74,7 +75,7 @@ export class Meter {
 
   /** Runs one slice of a long read. */
   slice<Result>(read: () => Promise<Result>): Promise<Result> {
-    return inTurn(this.#payer.id, read);
+    return inTurn(this.#payer.id, read, this.#slices++ === 0);
   }
 
   /** Notes work that the isolate has done, and makes way for other requests if that is due. */

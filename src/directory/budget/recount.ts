@@ -6,7 +6,18 @@ import type { ResourceTypeName } from "../../scim/schemas/attribute.ts";
 import type { Database } from "../../storage/database.ts";
 import type { Statement } from "../../storage/statements.ts";
 import { atMost, command, query } from "../../storage/statements.ts";
-import { events, organizations, requestLog, resources, usage } from "../../storage/tables.ts";
+import {
+  events,
+  organizations,
+  requestLog,
+  resources,
+  targetEntries,
+  targetMembers,
+  targets,
+  usage,
+} from "../../storage/tables.ts";
+import type { Stretch } from "./ranges.ts";
+import { between, selectEdge } from "./ranges.ts";
 import { BYTES } from "./sizes.ts";
 import { inTurn } from "./turns.ts";
 
@@ -27,10 +38,14 @@ const live = (type: ResourceTypeName): Part => ({
   size: RESOURCE,
 });
 
-interface Part {
-  rows: SQL;
-  order: string[];
+const own = (organization: string): SQL => sql`organization = ${organization}`;
+const inLedgers = (organization: string): SQL =>
+  sql`ledger in (select ledger from ${targets} where ${own(organization)})`;
+
+interface Part extends Stretch {
   size: SQL;
+  /** The condition for an organization's rows, if they are not found by its id. */
+  owner?(organization: string): SQL;
 }
 
 const PARTS: Part[] = [
@@ -46,6 +61,18 @@ const PARTS: Part[] = [
     rows: sql`${requestLog} where 1`,
     order: ["time", "rowid"],
     size: sql`${BYTES.loggedRequest} + octet_length(words) + ifnull(octet_length(request_body), 0) + ifnull(octet_length(response_body), 0)`,
+  },
+  {
+    rows: sql`${targetEntries} indexed by target_entries_by_resource where 1`,
+    owner: inLedgers,
+    order: ["ledger", "resource_id"],
+    size: sql`${BYTES.targetEntry} + ifnull(octet_length(sent), 0) + ifnull(octet_length(answered), 0)`,
+  },
+  {
+    rows: sql`${targetMembers} where 1`,
+    owner: inLedgers,
+    order: ["ledger", "group_id", "remote_id"],
+    size: sql`${BYTES.targetMember}`,
   },
 ];
 
@@ -74,23 +101,15 @@ export async function recountStorage(db: Database): Promise<void> {
 }
 
 async function countSlice(db: Database, organization: string, { part, after, bytes }: Recount): Promise<Recount> {
-  const { rows, order, size } = PARTS[part] as Part;
-  const columns = sql.raw(order.join());
-  const beyond =
-    after.length > 0
-      ? sql`(${columns}) > (${sql.join(
-          after.map((value) => sql`${value}`),
-          sql`, `,
-        )})`
-      : sql`1`;
-  const next = sql`from ${rows} and organization = ${organization} and ${beyond} order by ${columns}`;
-  const [[sum], [edge]] = await db.batch([
-    query<{ bytes: number }>(
-      sql`select total(size) as bytes from (select ${size} as size ${next} ${atMost(ROWS_A_SLICE)})`,
-    ),
-    query<{ place: string }>(sql`select json_array(${columns}) as place ${next} limit 1 offset ${ROWS_A_SLICE - 1}`),
+  const { rows, order, size, owner = own } = PARTS[part] as Part;
+  const stretch = { rows: sql`${rows} and ${owner(organization)}`, order };
+  const [[sum], edge] = await db.batch([
+    query<{ bytes: number }>(sql`
+      select total(size) as bytes from (
+        select ${size} as size from ${stretch.rows} and ${between(stretch, after)} order by ${sql.raw(order.join())} ${atMost(ROWS_A_SLICE)})`),
+    selectEdge(stretch, after, ROWS_A_SLICE),
   ]);
-  return { part: edge ? part : part + 1, after: JSON.parse(edge?.place ?? "[]"), bytes: bytes + (sum?.bytes ?? 0) };
+  return { part: edge.length > 0 ? part : part + 1, after: edge, bytes: bytes + (sum?.bytes ?? 0) };
 }
 
 function finish(id: string, bytes: number): Statement[] {

@@ -3,7 +3,15 @@ import type { JsonObject } from "../../scim/json.ts";
 
 // About what each thing takes up in the database, with its share of the indexes.
 
-export const BYTES = { resource: 600, event: 400, loggedRequest: 300, membership: 30, memberInEvent: 62 };
+export const BYTES = {
+  resource: 600,
+  event: 400,
+  loggedRequest: 300,
+  membership: 30,
+  memberInEvent: 62,
+  targetEntry: 500,
+  targetMember: 260,
+};
 
 /** A document is stored once as it is, and once, larger, for searching. */
 const COPIES = 2.5;

@@ -48,9 +48,7 @@ async function fill(db: Database, index: Index): Promise<Index | undefined> {
         from (${next("User")} union all ${next("Group")} order by seq ${atMost(SLICE.rows)})) slice
       cross join ${resources} r on r.seq = slice.seq where before < ${SLICE.bytes} order by r.seq`),
   );
-  const entries = rows.flatMap(({ id, document }) =>
-    indexedValues(JSON.parse(document), path).map((value): Entry => [id, attribute, value]),
-  );
+  const entries = rows.map(({ id, document }): Entry => [id, attribute, indexedValues(JSON.parse(document), path)]);
   // Writes keep the index up themselves. One that did not know of it has moved the revision on.
   const isUnmoved = sql`${isIndex(index)} and revision = ${index.revision}`;
   const through = rows.at(-1)?.seq ?? FILLED;

@@ -3,6 +3,7 @@ import type { Facet } from "../../scim/compare.ts";
 import type { Path } from "../../scim/path.ts";
 import type { ResourceTypeName } from "../../scim/schemas/attribute.ts";
 import { LINK_ATTRIBUTE, NAME_ATTRIBUTE } from "../../scim/schemas/catalog.ts";
+import { VERSION } from "../rows.ts";
 import { FACET_KEYS } from "../search-document.ts";
 
 /** Where the paths of a filter are looked up: a resource's row, one value of a list, or a linked resource. */
@@ -49,7 +50,7 @@ const ROW_COLUMNS: [string, SQL][] = [
   ["meta.resourceType", sql`r.type`],
   ["meta.created", sql`r.created_at`],
   ["meta.lastModified", sql`r.updated_at`],
-  ["meta.version", sql`('W/"' || r.version || '"')`],
+  ["meta.version", sql`('W/"' || ${VERSION} || '"')`],
 ];
 
 /** The fields of the row `r`. */
@@ -75,4 +76,9 @@ export function linkFields(type: ResourceTypeName, baseUrl: string): Fields {
 
 export function isLinkPath(type: ResourceTypeName, path: Path): boolean {
   return path[0]?.name === LINK_ATTRIBUTE[type];
+}
+
+/** Whether the values at a path are read from `search`, and not from a column or from other rows. */
+export function isInSearchDocument(type: ResourceTypeName, path: Path): boolean {
+  return !["id", "meta", NAME_ATTRIBUTE[type], LINK_ATTRIBUTE[type]].includes(path[0]?.name ?? "id");
 }

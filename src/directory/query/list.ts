@@ -10,6 +10,7 @@ import type { Part } from "./plan.ts";
 import { isPlainLookup, needsTests, partOf, plan } from "./plan.ts";
 import { wantedIndexes } from "./probes.ts";
 import type { Query, Totals } from "./query.ts";
+import { SKIPPED_IN_A_SLICE, skipAhead } from "./skip.ts";
 import { sweep } from "./sweep.ts";
 
 export interface Page {
@@ -53,13 +54,27 @@ export async function listResources(caller: Caller, query: Query): Promise<Page>
   };
 }
 
+function fetchPlanned(caller: Caller, query: Query, parts: Part[]): Promise<Fetched> {
+  return fetchPart(caller, plan(caller, query, parts), { count: query.count, withLinks: linkedTypes(query) });
+}
+
+/** With no row to test, the only work is getting to the offset. */
+async function listPlainly(caller: Caller, query: Query, parts: Part[]): Promise<Fetched> {
+  const [{ offset = 0 }, [part]] = [query, parts];
+  if (offset <= SLICE_WORK) return fetchPlanned(caller, query, parts);
+  if (offset <= SKIPPED_IN_A_SLICE || !part || parts.length * caller.tenants.length > 1)
+    return caller.meter.slice(() => fetchPlanned(caller, query, parts));
+  const near = await skipAhead(caller, query, part);
+  if (near) return fetchPlanned(caller, near, parts);
+  return { ...(await fetchPlanned(caller, { ...query, count: 0, offset: 0 }, parts)), items: [] };
+}
+
 async function attempt(caller: Caller, query: Query, parts: Part[]): Promise<Fetched> {
   const { meter } = caller;
-  const read = (): Promise<Fetched> =>
-    fetchPart(caller, plan(caller, query, parts), { count: query.count, withLinks: linkedTypes(query) });
+  const read = (): Promise<Fetched> => fetchPlanned(caller, query, parts);
   if (parts.length === 1 && parts.every(isPlainLookup) && !query.after) return read();
   if (!parts.every(({ among }) => among?.isLookup)) meter.admit();
-  if (!parts.some(needsTests)) return (query.offset ?? 0) > SLICE_WORK ? meter.slice(read) : read();
+  if (!parts.some(needsTests)) return listPlainly(caller, query, parts);
 
   for (const { filter, among, type } of query.known ? [] : parts)
     if (filter && !among) meter.scanned.push(...wantedIndexes(filter, caller, type));

@@ -15,6 +15,8 @@ import type { Plan, Summary } from "./plan.ts";
 /** How much of a page one call reads. */
 const PART_WEIGHT = 2_000_000;
 const MOST_LISTED = 1000;
+/** What it takes the isolate to receive a resource, in units of work. */
+const WORK_TO_RECEIVE = 8;
 
 /** The sort key as a list of one, or of none for a long name. A real is printed in full, to compare equal. */
 const CARRIED_KEY = sql`json(case
@@ -65,6 +67,7 @@ export async function fetchPart(
   );
   const bySeq = new Map(assemble(rows, withLinks).map(({ resource }) => [resource.seq, resource]));
   const taken = items.slice(0, bySeq.size);
+  await caller.meter.pace(taken.length * WORK_TO_RECEIVE);
   return {
     summary: JSON.parse(first?.head ?? ""),
     items: items.map(([seq, , , [key]]) => ({ seq, key })),

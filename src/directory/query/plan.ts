@@ -15,6 +15,7 @@ import { beyond, CREATION_ORDER, ordering } from "./order.ts";
 import { predicate } from "./predicate.ts";
 import { candidates } from "./probes.ts";
 import type { Branch, Query } from "./query.ts";
+import { sieved } from "./sieve.ts";
 import { leavesOf } from "./walks.ts";
 
 /** A branch as SQL on the row `r`. */
@@ -28,10 +29,9 @@ export interface Part extends Branch {
 export function partOf(caller: Caller, branch: Branch, isDescending = false): Part {
   const { type, filter } = branch;
   const target = { type, baseUrl: caller.baseUrl, operands: new Operands() };
-  const [found, test] = [
-    branch.among ?? (filter && candidates(filter, caller, type)),
-    filter ? predicate(filter, target) : sql`1`,
-  ];
+  const found = branch.among ?? (filter && candidates(filter, caller, type));
+  const exact = filter ? predicate(filter, target) : sql`1`;
+  const test = filter && !found ? sieved(exact, filter, target) : exact;
   const members = branch.orInGroups?.length
     ? sql`select member_seq from ${memberships} where ${isOneOf(sql`+group_seq`, branch.orInGroups)}`
     : undefined;
@@ -115,6 +115,12 @@ function pastCursor({ after, isDescending = false }: Query, part: Part, columns:
   return (after ? beyond(part.order, after, isDescending) : [sql`1`]).map(
     (range) => sql`select * from (${rows}) where ${range}`,
   );
+}
+
+/** Selects the position of the last of so many rows past the cursor, in a part with no filter and an order that an index has. */
+export function positionAfter(query: Query, part: Part, rows: number): SQL {
+  const ranges = pastCursor(query, part, sql`r.seq as seq, ${part.order.key ?? sql`null`} as key`);
+  return sql`${sql.join(ranges, sql` union all `)} ${sortedBy(query)} limit 1 offset ${rows - 1}`;
 }
 
 /** With no filter, and an order that an index has. */

@@ -19,23 +19,41 @@ export class Ranking {
   size: number;
   isCutShort = false;
   readonly #sign: number;
+  #bytes = 0;
 
   constructor(wanted: number, isDescending: boolean) {
     this.size = wanted;
     this.#sign = isDescending ? -1 : 1;
   }
 
+  /** A run is far shorter than a deep ranking, so each of its keys is placed by halving. */
   add(run: Position[]): void {
     const merged: Position[] = [];
-    let [old, fresh, bytes] = [0, 0, 0];
-    while (merged.length < this.size) {
-      const [a, b] = [this.best[old], run[fresh]];
-      const next = a && (!b || this.#sign * compare(a, b) < 0) ? this.best[old++] : run[fresh++];
-      if (!next) break;
-      merged.push(next);
-      bytes += bytesOf(next);
-      if (bytes > MOST_BYTES && merged.length < this.size) [this.size, this.isCutShort] = [merged.length, true];
+    let old = 0;
+    for (const fresh of run) {
+      for (const end = this.#placeOf(fresh, old); old < end; ) merged.push(this.best[old++] as Position);
+      merged.push(fresh);
+      this.#bytes += bytesOf(fresh);
     }
-    this.best = merged;
+    this.best = merged.concat(this.best.slice(old));
+    while (this.best.length > this.size) this.#dropLast();
+    while (this.#bytes > MOST_BYTES) {
+      this.#dropLast();
+      [this.size, this.isCutShort] = [this.best.length, true];
+    }
+  }
+
+  #placeOf(fresh: Position, from: number): number {
+    let [low, high] = [from, this.best.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (this.#sign * compare(this.best[middle] as Position, fresh) < 0) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+
+  #dropLast(): void {
+    this.#bytes -= bytesOf(this.best.pop() as Position);
   }
 }

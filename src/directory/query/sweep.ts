@@ -53,7 +53,7 @@ export async function sweep(caller: Caller, request: Query, parts: Part[], wante
     }
   }
   if (ranking) return { ...(await inOrder(tester, matches, ranking, request, wanted)), total };
-  const seqs = new Float64Array([...matches.values()].flat()).sort();
+  const seqs = new Float64Array(([] as number[]).concat(...matches.values())).sort();
   return {
     seqs: Array.from((isDescending ? seqs.reverse() : seqs).subarray(offset, offset + wanted)),
     keys: [],

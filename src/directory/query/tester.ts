@@ -25,6 +25,10 @@ const LEAST_A_CALL = 7000;
 /** A lookup that costs no more than this passes whatever the budget says. */
 const FREE_WORK = 2 * SLICE_WORK;
 
+/** What it takes to send a row to D1 and back. For a deep page, each slice returns all its sort keys too. */
+const WORK_TO_CARRY = { seq: 0.4, key: 2 };
+const FEW_KEYS = 2000;
+
 interface Heavy {
   seq: number;
   cost: number;
@@ -71,7 +75,9 @@ export class Tester {
   /** The typical cost of `seqs` must have been foreseen. A row that costs more is put off, and tested with its like. */
   async *test(part: Part, seqs: number[], ordered: Ordered): AsyncGenerator<Tested> {
     const { typical } = part.cost;
-    const size = rowsInSlice(typical);
+    const size = rowsInSlice(
+      typical + ((ordered.ranking?.size ?? 0) > FEW_KEYS ? WORK_TO_CARRY.key : WORK_TO_CARRY.seq),
+    );
     let heavy: Heavy[] = [];
     for (let start = 0; start < seqs.length; start += size) {
       const slice = await this.#slice(part, seqs.slice(start, start + size), ordered);

@@ -7,7 +7,7 @@ import { resources } from "../../storage/tables.ts";
 import { type Caller, inReach } from "../caller.ts";
 import { DirectoryError, notFound } from "../errors.ts";
 import { couldBeId, type Resource } from "../resource.ts";
-import { assemble, LINKED_AS, linkChunk, nameKeyOf, type ResourceRow, selectResources } from "../rows.ts";
+import { assemble, LINKED_AS, linkChunk, nameKeyOf, type ResourceRow, selectResources, VERSION } from "../rows.ts";
 import { withAllLinks } from "./links.ts";
 
 export interface Stored {
@@ -24,7 +24,7 @@ export function selectStored(
 ): Statement<Stored | undefined> {
   const linked = withLinks ? [type] : [];
   const linkedAs =
-    seenVersions.length > 0 ? sql`iif(${isOneOf(sql`r.version`, seenVersions)}, null, ${LINKED_AS})` : LINKED_AS;
+    seenVersions.length > 0 ? sql`iif(${isOneOf(VERSION, seenVersions)}, null, ${LINKED_AS})` : LINKED_AS;
   const rows = query<ResourceRow>(sql`
     with picked as not materialized (
       select r.seq, ${linkedAs} as type from ${resources} r indexed by resources_by_id
@@ -136,6 +136,6 @@ export function requireVersion(resource: Resource, versions: number[] | undefine
 /** The condition that a resource's document is as it was read; and, if `exactly`, its membership too. */
 export function isUnchanged({ seq, revision, version }: Resource, exactly: boolean): SQL {
   return sql`exists (
-    select 1 from ${resources} where seq = ${seq} and deleted_at is null and revision = ${revision}
-    ${exactly ? sql`and version = ${version}` : sql``})`;
+    select 1 from ${resources} r where seq = ${seq} and deleted_at is null and revision = ${revision}
+    ${exactly ? sql`and ${VERSION} = ${version}` : sql``})`;
 }

@@ -8,6 +8,7 @@ import { formerMemberships, memberships, organizations, resources, stagedMembers
 import type { Link } from "../resource.ts";
 import { couldBeId } from "../resource.ts";
 import { membershipEnds } from "../rows.ts";
+import { touch, touchStaged } from "./touches.ts";
 
 // Membership changes are worked out by SQL inside the write's own transaction. So they need no read beforehand,
 // cannot collide with each other, and their events name exactly the rows that changed.
@@ -82,17 +83,18 @@ function apply(direction: "added" | "removed", origin: Origin, pairs: Pairs): St
 
   // A user shows its groups, so it changes along with them. A group does not show the groups that it is in.
   const isShown = (end: ResourceTypeName): SQL => (end === "Group" ? sql`1` : sql`type = 'User'`);
-  const touch = (links: SQL, condition: SQL): Statement =>
-    command(sql`
-      update ${resources} set version = version + 1, updated_at = max(updated_at, ${Date.now()}),
-        link_count = link_count ${sql.raw(direction === "added" ? "+" : "-")} ${links}
-      where ${condition}`);
+  const sign = sql.raw(direction === "added" ? "+1" : "-1");
 
   return [
     ...(isStaged ? [command(sql`insert into ${stagedMembers} (seq, id, type) ${rows}`)] : []),
     recordFrom(organization, origin, events),
-    touch(sql`1`, sql`seq in (${others}) and ${isShown(side === "Group" ? "User" : "Group")}`),
-    touch(sql`(select count(*) from (${others}))`, sql`seq = ${owner} and ${isShown(side)} and exists (${others})`),
+    ...(isStaged
+      ? touchStaged(organization, sign)
+      : [touch(sign, sql`seq in (${others}) and ${isShown(side === "Group" ? "User" : "Group")}`)]),
+    touch(
+      sql`${sign} * (select count(*) from (${others}))`,
+      sql`seq = ${owner} and ${isShown(side)} and exists (${others})`,
+    ),
     direction === "added"
       ? command(sql`insert into ${memberships} (${near}, ${far}) select ${owner}, seq from (${others})`)
       : removeFrom(memberships, { ...pairs, others }),

@@ -9,7 +9,7 @@ import { notFound } from "../errors.ts";
 import type { Stored } from "../read/resources.ts";
 import { getManyStored } from "../read/resources.ts";
 import type { Resource } from "../resource.ts";
-import { nameKeyOf, nameTaken } from "../rows.ts";
+import { nameKeyOf, nameTaken, VERSION } from "../rows.ts";
 import type { Written } from "./create.ts";
 import { takenClaims } from "./create.ts";
 import { deleteResource, planDeletion } from "./delete.ts";
@@ -189,7 +189,10 @@ async function commit(caller: Caller, batch: Step[]): Promise<(Changed | undefin
     };
     return [
       ...write.statements,
-      mapped(query<{ version: number }>(sql`select version from ${resources} where seq = ${resource.seq}`), note),
+      mapped(
+        query<{ version: number }>(sql`select ${VERSION} as version from ${resources} r where seq = ${resource.seq}`),
+        note,
+      ),
     ];
   });
   const result = await caught(() => caller.db.batch(statements));

@@ -170,6 +170,7 @@ export async function planUpdate(
   const after = newHash !== undefined || !sameJson(document, before) ? bytesOf(document) : undefined;
   meter.store(tenant, addedBytes({ before: resource.bytes, after, links: draft.links }));
 
+  if (after !== undefined) await meter.pace(workToWrite(after));
   const rewriting = after === undefined ? [] : rewrite(caller, resource, document, { passwordHash: newHash });
   const write = guarded(
     caller,

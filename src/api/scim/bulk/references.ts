@@ -70,6 +70,8 @@ export function plan(operations: BulkOperation[]): Planned[] {
     step.needs = [...needs];
   }
 
+  if (steps.every(({ needs }) => needs.length === 0)) return steps;
+
   const waiting = new Set(steps);
   const subjects = steps.map(({ operation }) => targetOf(operation)?.id?.toLowerCase());
   const reached = new Map(steps.map((step) => [step, neededBy(step)]));

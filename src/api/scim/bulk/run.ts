@@ -69,7 +69,9 @@ export class BulkRun {
   }
 
   #errorsLeft(outcomes: Map<Planned, Outcome>): number {
-    return this.#request.failOnErrors - [...outcomes.values()].filter((outcome) => "error" in outcome).length;
+    const { failOnErrors } = this.#request;
+    if (failOnErrors === Number.POSITIVE_INFINITY) return failOnErrors;
+    return failOnErrors - [...outcomes.values()].filter((outcome) => "error" in outcome).length;
   }
 
   #resolved(step: Planned): BulkOperation {
@@ -148,13 +150,21 @@ export class BulkRun {
     return doomed.size > before ? this.#judge(queue, stored, doomed) : { outcomes, accepted };
   }
 
-  /** Finds out which creations would fail, and then writes the rest together. */
+  /** Writes together the creations that do not fail. Names are mostly free, so they are looked up only if something fails. */
   async #insert(queue: Queued[]): Promise<Map<Planned, Outcome>> {
+    const hoped = this.#judge(queue, new Set());
+    if (hoped.accepted.size === queue.length) {
+      const result = await caught(() => this.#write(hoped));
+      if (result instanceof Map) return result;
+      if (!isFault(result.error, "changed")) throw result.error;
+    }
     const claims = queue.flatMap((queued) => ("creation" in queued ? [claimOf(queued.creation)] : []));
-    const { outcomes, accepted } = this.#judge(queue, await takenClaims(this.#caller, claims));
+    return this.#write(this.#judge(queue, await takenClaims(this.#caller, claims)));
+  }
+
+  async #write({ outcomes, accepted }: Judged): Promise<Map<Planned, Outcome>> {
     const creations = [...accepted.values()].map(({ creation }) => creation);
     const written = await insertAll(this.#caller, creations, false).catch((error: unknown) => {
-      // Another request took a name after it was looked up.
       throw isFault(error, "duplicate") ? new StorageError("changed") : error;
     });
     for (const each of written) {

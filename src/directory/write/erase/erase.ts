@@ -4,9 +4,6 @@ import { command, guard } from "../../../storage/statements.ts";
 import {
   events,
   formerMemberships,
-  indexes,
-  lookups,
-  requestLog,
   resources,
   secondFactors,
   streams,
@@ -15,7 +12,6 @@ import {
 } from "../../../storage/tables.ts";
 import type { Caller } from "../../caller.ts";
 import { DirectoryError } from "../../errors.ts";
-import { wordsOf } from "../../mentions.ts";
 import type { Remains } from "../../read/deleted.ts";
 import { getRemains } from "../../read/deleted.ts";
 import { deleteResource } from "../delete.ts";
@@ -23,6 +19,7 @@ import { untilUncontended } from "../retry.ts";
 import { forgetAsManager } from "./managers.ts";
 import { marksOf } from "./marks.ts";
 import { otherRecordsOf } from "./other-records.ts";
+import { forgetLookups, forgetRequests } from "./traces.ts";
 
 /**
  * Removes a person for good: their row, their data in events, their name as others' manager, and the logged requests
@@ -44,27 +41,19 @@ export function eraseUser(caller: Caller, id: string): Promise<Remains[]> {
     const marks = await marksOf(caller, remains);
     const others = await otherRecordsOf(caller, person, marks);
     await forgetAsManager(caller, remains, marks);
+    await forgetRequests(caller, remains, marks);
+    await forgetLookups(caller, remains);
 
-    const words = [id, ...marks.map(({ text }) => text).filter((text) => text.length > 1)]
-      .map(wordsOf)
-      .filter((each) => each !== "");
     const data = { resource: { id }, isErased: true };
     await caller.db.batch([
       // If they were restored meanwhile, it starts again.
       guard(sql`exists (select 1 from ${resources} where seq = ${seq} and deleted_at = ${remains.deletedAt})`),
       command(sql`delete from ${resources} where seq = ${seq}`),
-      // An index that was being filled or dropped while they changed can still have an old value.
-      command(sql`
-        delete from ${lookups} where organization = ${organization} and resource_seq = ${seq}
-          and attribute in (select attribute from ${indexes} where organization = ${organization})`),
       command(sql`delete from ${secondFactors} where id = ${id}`),
       command(sql`delete from ${formerMemberships} where member_seq = ${seq}`),
       command(
         sql`update ${events} set data = ${JSON.stringify(data)} where organization = ${organization} and resource_id = ${id}`,
       ),
-      command(sql`
-        delete from ${requestLog} where organization = ${organization} and exists (
-          select 1 from json_each(${JSON.stringify(words)}) mark where instr(words, mark.value) > 0)`),
       // All that stays is what it takes to delete them there.
       command(sql`
         update ${targetEntries} set is_erased = 1, sent = null, answered = null, manager_id = null, last_error = null

@@ -5,10 +5,11 @@ import { orUnassigned, withEntry } from "../../../scim/json.ts";
 import { ENTERPRISE_URN } from "../../../scim/schemas/enterprise.ts";
 import { lastEventSeq, purgedThrough } from "../../../storage/events.ts";
 import type { Statement } from "../../../storage/statements.ts";
-import { atMost, command, guard, isOneOf, jsonChunks, query } from "../../../storage/statements.ts";
+import { atMost, command, guard, isOneOf, jsonChunks, mapped, query } from "../../../storage/statements.ts";
 import { events, resources } from "../../../storage/tables.ts";
+import { inRanges } from "../../budget/ranges.ts";
 import type { Caller } from "../../caller.ts";
-import { inReach, tenantOf, typeIn } from "../../caller.ts";
+import { tenantOf, typeIn } from "../../caller.ts";
 import type { Remains } from "../../read/deleted.ts";
 import { areAsRead, selectRemains } from "../../read/deleted.ts";
 import type { Row } from "../../rows.ts";
@@ -17,6 +18,7 @@ import { untilUncontended } from "../retry.ts";
 import { rewrite } from "../rewrite.ts";
 import { withoutPerson } from "./aliases.ts";
 import type { Mark } from "./marks.ts";
+import { deletedResources, liveUsers } from "./stretches.ts";
 
 const PAGE = 100;
 /** How many events one statement looks through, so that D1 is never held for long. */
@@ -33,33 +35,24 @@ export async function forgetAsManager(caller: Caller, person: Row, marks: Mark[]
   const { db } = caller;
   const { organization } = person;
   // SQLite cannot fold names, so the different managers are fetched, and judged here.
-  const changesFor = async (select: SQL): Promise<Changes> => {
-    const rows = await db.run(
-      query<{ manager: string }>(sql`select distinct manager from (${select}) where manager notnull`),
-    );
-    return withoutPerson(
-      caller,
-      person,
-      marks,
+  const different = (select: SQL): Statement<string[]> =>
+    mapped(query<{ manager: string }>(sql`select distinct manager from (${select}) where manager notnull`), (rows) =>
       rows.map(({ manager }) => manager),
     );
-  };
 
-  for (const [index, state] of [
-    ["resources_in_order", "null"],
-    ["resources_deleted", "not null"],
-  ] as const) {
-    const isReport = sql`r.type = 'User' and r.deleted_at is ${sql.raw(state)} and instr(r.document, '"manager"') > 0`;
-    const changes = await changesFor(sql`
-      select ${IN_DOCUMENT} as manager from ${resources} r indexed by ${sql.raw(index)} where ${inReach(caller)} and ${isReport}`);
-    const isChanged = sql`${isReport} and ${isOneOf(IN_DOCUMENT, [...changes.keys()])}`;
-    let beyond = sql`1`;
-    for (let hasMore = changes.size > 0; hasMore; ) {
-      const select = selectRemains(caller, index, sql`${beyond} and ${isChanged} ${atMost(PAGE)}`);
-      const last = (await untilUncontended(() => changeReports(caller, select, changes))).at(PAGE - 1);
-      hasMore = last !== undefined;
-      // The next page starts where this one ended, in the order of the index.
-      if (last) beyond = last.deletedAt === null ? sql`r.seq > ${last.seq}` : sql`r.deleted_at >= ${last.deletedAt}`;
+  for (const users of [liveUsers(organization), deletedResources(organization)]) {
+    const isReport = sql`r.type = 'User' and r.document glob '*manager"*'`;
+    const managersIn = (range: SQL): Statement<string[]> =>
+      different(sql`select ${IN_DOCUMENT} as manager from ${users.rows} and ${range} and ${isReport}`);
+    for await (const { result, range } of inRanges(db, organization, users, managersIn)) {
+      const changes = await withoutPerson(caller, person, marks, result);
+      // A report that has been changed no longer matches, so each page has the next ones.
+      const isChanged = sql`${users.state} and ${range} and ${isReport} and ${isOneOf(IN_DOCUMENT, [...changes.keys()])}`;
+      const select = selectRemains(caller, users.index, sql`${isChanged} ${atMost(PAGE)}`);
+      for (let hasMore = changes.size > 0; hasMore; )
+        hasMore =
+          (await untilUncontended(() => caller.meter.slice(() => changeReports(caller, select, changes)))).length ===
+          PAGE;
     }
   }
 
@@ -70,10 +63,11 @@ export async function forgetAsManager(caller: Caller, person: Row, marks: Mark[]
   );
   for (let after = kept.first; after < kept.last; after += EVENTS_A_SLICE) {
     const range = sql`seq > ${after} and seq <= ${after + EVENTS_A_SLICE}`;
-    const changes = await changesFor(sql`
+    const managers = different(sql`
       select data -> path.value as manager from ${events} cross join json_each(${JSON.stringify(IN_EVENT)}) path
       where organization = ${organization} and ${range} and instr(data, 'manager"') > 0`);
-    await db.batch(changeEvents(organization, range, changes));
+    const changes = await withoutPerson(caller, person, marks, await caller.meter.slice(() => db.run(managers)));
+    if (changes.size > 0) await caller.meter.slice(() => db.batch(changeEvents(organization, range, changes)));
   }
 }
 

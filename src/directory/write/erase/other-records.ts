@@ -1,13 +1,16 @@
 import type { SQL } from "drizzle-orm";
 import { sql } from "drizzle-orm";
 import { fold } from "../../../scim/compare.ts";
+import type { Statement } from "../../../storage/statements.ts";
 import { atMost, isOneOf } from "../../../storage/statements.ts";
 import { lookups, resources } from "../../../storage/tables.ts";
+import { inRanges } from "../../budget/ranges.ts";
 import type { Caller } from "../../caller.ts";
 import type { Remains } from "../../read/deleted.ts";
 import { selectRemains } from "../../read/deleted.ts";
 import type { Mark } from "./marks.ts";
 import { textsOf } from "./marks.ts";
+import { deletedResources } from "./stretches.ts";
 
 const MAX_SHOWN = 20;
 
@@ -26,11 +29,15 @@ export async function otherRecordsOf(caller: Caller, person: Remains, marks: Mar
     or exists (select 1 from json_each(r.search, '$.emails') e where ${isOneOf(sql`e.value ->> '$.value[0]."~"'`, emails)}))`;
   const live = sql`${isOther} and ${isKnownAs(person.organization, { names, emails, externalIds })}`;
 
-  const found = await caller.db.batch([
-    selectRemains(caller, "resources_deleted", sql`${deleted} ${atMost(MAX_SHOWN)}`),
-    ...(person.deletedAt === null ? [] : [selectRemains(caller, "resources_by_id", sql`${live} ${atMost(MAX_SHOWN)}`)]),
-  ]);
-  return found.flat();
+  const { db } = caller;
+  const found: Remains[] = [];
+  const stretch = deletedResources(person.organization);
+  const amongDeleted = (range: SQL): Statement<Remains[]> =>
+    selectRemains(caller, stretch.index, sql`${range} and ${deleted} ${atMost(MAX_SHOWN - found.length)}`);
+  for await (const { result } of inRanges(db, person.organization, stretch, amongDeleted))
+    if (found.push(...result) === MAX_SHOWN) break;
+  if (person.deletedAt === null) return found;
+  return [...found, ...(await db.run(selectRemains(caller, "resources_by_id", sql`${live} ${atMost(MAX_SHOWN)}`)))];
 }
 
 /** The condition that `r` is a live user with one of these. Names and emails must be folded. */

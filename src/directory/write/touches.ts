@@ -1,0 +1,79 @@
+import type { SQL } from "drizzle-orm";
+import { sql } from "drizzle-orm";
+import type { Database } from "../../storage/database.ts";
+import type { Statement } from "../../storage/statements.ts";
+import { atMost, command, gate, query } from "../../storage/statements.ts";
+import { organizations, resources, stagedMembers, touches } from "../../storage/tables.ts";
+import { inTurn } from "../budget/turns.ts";
+
+// A membership moves the version, the time and the count of links in the rows at its ends. Rewriting every member's row
+// would be most of a huge change, so that only notes a short row for each in `touches`. Readers add those to what is
+// stored (`current` in rows.ts), and they are written to the members' rows in slices, which only `lastModified` shows.
+
+const ROWS_A_SLICE = 1500;
+/** A request or a run of cron settles touches until it has made this many calls. The rest wait for the next minute. */
+const MOST_CALLS = { request: 700, cron: 200 };
+const ORGANIZATIONS_A_RUN = 20;
+
+/** Notes in the rows that meet a condition that they have gained so many links. */
+export function touch(links: SQL, condition: SQL): Statement {
+  return command(sql`
+    update ${resources} set version = version + 1, updated_at = max(updated_at, ${Date.now()}), link_count = link_count + ${links}
+    where ${condition}`);
+}
+
+/** The same for the users in `staged_members`, now if they are few. */
+export function touchStaged(organization: string, links: SQL): Statement[] {
+  const areMany = sql`exists (select 1 from ${stagedMembers} where place > ${ROWS_A_SLICE})`;
+  const usersIf = (condition: SQL): SQL => sql`from ${gate(condition)} cross join ${stagedMembers} where type = 'User'`;
+  return [
+    touch(links, sql`seq in (select seq ${usersIf(sql`not ${areMany}`)})`),
+    command(sql`
+      insert into ${touches} (organization, seq, version, link_count) select ${organization}, seq, 1, ${links} ${usersIf(areMany)}
+      on conflict do update set version = version + 1, link_count = link_count + excluded.link_count`),
+    { ...query(sql`select 1 where ${areMany}`), leavesWorkFor: organization },
+  ];
+}
+
+/** Whether any are left. The time is that of this write, so that nobody who polls by `lastModified` has passed it. */
+async function settleSlice(db: Database, organization: string): Promise<boolean> {
+  const own = sql`from ${touches} where organization = ${organization}`;
+  const slice = sql`select seq, version, link_count ${own} order by seq ${atMost(ROWS_A_SLICE)}`;
+  const [, , left] = await db.batch([
+    command(sql`
+      update ${resources} as r set version = r.version + t.version, link_count = r.link_count + t.link_count,
+        updated_at = max(updated_at, ${Date.now()})
+      from (${slice}) t where r.seq = t.seq`),
+    command(sql`delete ${own} and seq <= (select max(seq) from (${slice}))`),
+    query(sql`select 1 ${own} limit 1`),
+  ]);
+  return left.length > 0;
+}
+
+/** The organizations take turns, so that a large one holds up no other. */
+async function settle(db: Database, waiting: string[], mayGoOn: (slices: number) => boolean): Promise<void> {
+  for (let slices = 0; mayGoOn(slices); slices++) {
+    const organization = waiting.shift();
+    if (organization === undefined) return;
+    if (await inTurn(organization, () => settleSlice(db, organization))) waiting.push(organization);
+  }
+}
+
+/** Settles the touches that a request has left. */
+export function settleOwnTouches(db: Database): Promise<void> {
+  return settle(db, [...db.leftWorkFor], () => db.calls < MOST_CALLS.request);
+}
+
+/** Settles those of requests that were cut off. */
+export async function settleLeftTouches(db: Database): Promise<void> {
+  const found = await db.run(
+    query<{ id: string }>(sql`
+      select id from ${organizations} o where exists (select 1 from ${touches} where organization = o.id)
+      order by random() ${atMost(ORGANIZATIONS_A_RUN)}`),
+  );
+  await settle(
+    db,
+    found.map(({ id }) => id),
+    (slices) => slices < MOST_CALLS.cron,
+  );
+}
