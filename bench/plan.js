@@ -11,6 +11,8 @@ export const FULL = {
   targets: { firstSync: 10_000, samples: 100, members: 50_000 },
   ships: { count: 500, crew: 200, turns: 4, turnSeconds: 15, deactivations: 8, syncSeconds: 3 },
   against: { samples: 400, bulks: 60 },
+  /** How long the work that follows a change to a huge group is given. */
+  settleMs: 4000,
   starts: 5,
   profileSeconds: 10,
 };
@@ -29,6 +31,7 @@ export const SMOKE = {
   targets: { firstSync: 300, samples: 4, members: 400 },
   ships: { count: 5, crew: 20, turns: 1, turnSeconds: 1, deactivations: 1, syncSeconds: 1 },
   against: { samples: 4, bulks: 1 },
+  settleMs: 0,
   starts: 1,
   profileSeconds: 0.5,
 };

@@ -1,9 +1,10 @@
--- What a huge change of members has yet to write to the members' own rows.
+-- What a huge change of members has yet to write to the rows of the members.
 CREATE TABLE touches (
   organization TEXT NOT NULL,
   seq INTEGER NOT NULL,
   version INTEGER NOT NULL,
   link_count INTEGER NOT NULL,
+  updated_at INTEGER NOT NULL,
   PRIMARY KEY (organization, seq)
 ) WITHOUT ROWID;
 

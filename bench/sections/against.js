@@ -49,7 +49,7 @@ export async function measureAgainst({ plan, folder, operations, attempt }, comm
       for (const [key, large] of subjects) {
         const groups = await seedGroups(large, { all: plan.users.large });
         for (const [place, { label, call }] of GROUP_CHANGES.entries()) {
-          const { status, longest } = await holding(large.origin, call({ large, groups }));
+          const { status, longest } = await holding(large.origin, call({ large, groups }), plan.settleMs);
           if (!(status < 300)) throw new Error(`${label} answered ${status}`);
           holds[place][key] = longest;
         }

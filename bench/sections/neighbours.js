@@ -109,7 +109,10 @@ export async function measureNeighbours({ plan, workers, folder }) {
     for (const [kind, list] of Object.entries({ read: READS, write: WRITES, group: GROUP_CHANGES })) {
       for (const { label, call } of list) {
         const before = await size();
-        const { ms, status, times } = await beside(origin, call(subjects), deactivate, PAUSE_MS);
+        const { ms, status, times } = await beside(origin, call(subjects), deactivate, {
+          pause: PAUSE_MS,
+          linger: kind === "group" ? plan.settleMs : 0,
+        });
         if (!(status < 300)) throw new Error(`${label} answered ${status}`);
         const [grown, holds] = [(await size()) - before, []];
         while (kind !== "group" && holds.length < HOLDS) holds.push((await holding(origin, call(subjects))).longest);

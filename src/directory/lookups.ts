@@ -46,7 +46,10 @@ const shortened = (text: string): string => text.slice(0, LONGEST_VALUE).toWellF
 
 function wordsOfNames(document: JsonObject): string[] {
   const names = NAMES.map((path) => textAt(document, ...path)?.slice(0, 300) ?? "");
-  return [...new Set(wordsIn(names.join(" ")))].slice(0, MOST_WORDS);
+  // The parts of a name are mostly in the display name already.
+  const [whole = "", ...parts] = names;
+  const others = parts.filter((part) => !` ${whole} `.includes(` ${part} `));
+  return [...new Set(wordsIn([whole, ...others].join(" ")))].slice(0, MOST_WORDS);
 }
 
 /** A value as an organization's own index has it. Text is always folded, so that a schema's changes change nothing here. */
@@ -111,10 +114,11 @@ const rowsOf = (chunk: string, condition: SQL): SQL => sql`
     from json_each(${chunk}) e cross join ${resources} r on r.id = e.value ->> 0 where ${condition} limit -1 offset 0)
   cross join json_each(list) v`;
 
+/** In the order of the index, so that each of its pages is visited once. */
 export function insertLookups(entries: Entry[], condition = sql`1`): Statement[] {
   return jsonChunks(entries).map((chunk) =>
     command(
-      sql`insert or ignore into ${lookups} (organization, attribute, value, resource_seq) ${rowsOf(chunk, condition)}`,
+      sql`insert or ignore into ${lookups} (organization, attribute, value, resource_seq) ${rowsOf(chunk, condition)} order by 2, 3`,
     ),
   );
 }

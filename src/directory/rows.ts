@@ -93,13 +93,20 @@ export function membershipEnds(type: ResourceTypeName): { near: SQL; far: SQL } 
   return type === "Group" ? { near: group, far: member } : { near: member, far: group };
 }
 
-/** A column of a row of `resources`, with what is still to be added to it: see `write/touches.ts`. */
-export function current(column: "version" | "link_count", row = "r"): SQL {
+const TOUCHED = ["version", "link_count", "updated_at"];
+
+/** A column of a row of `resources`, with what has yet to be written to it: see `write/touches.ts`. */
+export function current(column: string, row = "r"): SQL {
   const [name, r] = [sql.raw(column), sql.raw(row)];
-  return sql`(${r}.${name} + ifnull((select ${name} from ${touches} where organization = ${r}.organization and seq = ${r}.seq), 0))`;
+  if (!TOUCHED.includes(column)) return sql`${r}.${name}`;
+  // The table is nearly always empty, which is found out once for a whole statement.
+  const noted = sql`iif(exists (select 1 from ${touches}),
+    ifnull((select ${name} from ${touches} where organization = ${r}.organization and seq = ${r}.seq), 0), 0)`;
+  return column === "updated_at" ? sql`max(${r}.${name}, ${noted})` : sql`(${r}.${name} + ${noted})`;
 }
 
 export const VERSION: SQL = current("version");
+export const LAST_MODIFIED: SQL = current("updated_at");
 
 /** One row of `selectResources`: a resource, or else a chunk of its links. */
 export interface ResourceRow {
@@ -143,7 +150,7 @@ export function linkChunk({ showsFullNames }: Pick<Caller, "showsFullNames">): S
 export function selectResources(withLinks: ResourceTypeName[], extra: SQL = sql``, chunk = linkChunk({})): SQL {
   const heads = sql`
     select r.seq, r.document as body,
-      json_array(r.id, r.organization, r.type, r.created_at, r.updated_at, ${VERSION}, r.revision,
+      json_array(r.id, r.organization, r.type, r.created_at, ${LAST_MODIFIED}, ${VERSION}, r.revision,
         r.link_count, r.stamped_login, r.write_only ${extra}) as head
     from picked cross join ${resources} r on r.seq = picked.seq`;
   const chunks = withLinks.map((type) => {

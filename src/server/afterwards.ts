@@ -1,11 +1,13 @@
 import { noteUse } from "../access/credentials/last-used.ts";
-import type { Tenant } from "../access/organizations/reach.ts";
 import { isAboard } from "../access/organizations/reach.ts";
 import { log, logFailure } from "../http/log.ts";
 import type { Outcome } from "../request-log/write.ts";
 import type { Exchange } from "./exchange.ts";
 
-/** Starts the work that must never slow a reply: the logs, noting the credential's use and its cost, and waking couriers. */
+/**
+ * Starts the work that must never slow a reply: the logs, noting the credential's use and its cost, waking couriers, and
+ * what a huge write has left undone.
+ */
 export function afterwards(exchange: Exchange, request: Request, response: Response, milliseconds: number): void {
   const { correlationId, url, notes, db, meter } = exchange;
   const jobs = new Map<string, () => Promise<void>>();
@@ -29,7 +31,17 @@ export function afterwards(exchange: Exchange, request: Request, response: Respo
     jobs.set("request log", async () => (await import("../request-log/write.ts")).logRequest(db, logging, answered));
   }
 
-  if (db.recordedFor.size > 0) jobs.set("couriers", () => wakeFor(exchange, tenants));
+  const changed = [...db.recordedFor].filter((id) => tenants.find((tenant) => tenant.id === id)?.hasStreams ?? true);
+  if (changed.length > 0)
+    jobs.set("couriers", async () => {
+      const { wakeCouriers } = await import("../delivery/wake.ts");
+      const wake = (): Promise<void> => wakeCouriers(db, exchange.couriers, changed);
+      // After a second failure it is left to cron.
+      await wake().catch(() => scheduler.wait(500).then(wake));
+    });
+
+  if (db.leftWorkFor.size > 0)
+    jobs.set("touches", async () => (await import("../directory/write/touches.ts")).settleOwnTouches(db));
 
   const { status } = response;
   const run = async (): Promise<void> => {
@@ -40,21 +52,4 @@ export function afterwards(exchange: Exchange, request: Request, response: Respo
   };
   // A timer of 0 can fire before the reply has left.
   exchange.defer(scheduler.wait(1).then(run));
-}
-
-async function wakeFor({ db, couriers }: Exchange, known: Tenant[]): Promise<void> {
-  const changed = [...db.recordedFor].filter((id) => known.find((tenant) => tenant.id === id)?.hasStreams ?? true);
-  if (changed.length === 0) return;
-  const { wakeCouriers } = await import("../delivery/wake.ts");
-  const wake = (): Promise<void> => wakeCouriers(db, couriers, changed);
-  // After a second failure it is left to cron.
-  await wake().catch(() => scheduler.wait(500).then(wake));
-}
-
-/** The reply waits for what a huge write has left undone, and the couriers do not. If it fails, cron takes over. */
-export async function finishWrites(exchange: Exchange): Promise<void> {
-  const { correlationId, db } = exchange;
-  exchange.defer(wakeFor(exchange, []).catch(logFailure(correlationId, "couriers")));
-  const { settleOwnTouches } = await import("../directory/write/touches.ts");
-  await settleOwnTouches(db).catch(logFailure(correlationId, "touches"));
 }

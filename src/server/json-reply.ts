@@ -1,3 +1,4 @@
+import { makeWay } from "../directory/budget/turns.ts";
 import { isObject } from "../scim/json.ts";
 import type { Context } from "./router.ts";
 
@@ -28,7 +29,16 @@ function* piecesOf(value: unknown, isWhole = false): Generator<string> {
   } else yield JSON.stringify(value);
 }
 
-/** A request that has had to make way for others has a large reply, which is written a part at a time. */
+function nextPart(pieces: Generator<string>): { text: string; isLast: boolean } {
+  let text = "";
+  for (let piece = pieces.next(); !piece.done; piece = pieces.next()) {
+    text += piece.value;
+    if (text.length >= PART_CHARACTERS) return { text, isLast: false };
+  }
+  return { text, isLast: true };
+}
+
+/** A request that has had to make way for others may have a large reply, which is written a part at a time. */
 export function jsonReply(
   c: Context,
   body: object,
@@ -37,15 +47,13 @@ export function jsonReply(
 ): Response {
   if (!c.env.meter?.isLong) return new Response(JSON.stringify(body), { status, headers });
   const [pieces, encoder] = [piecesOf(body, true), new TextEncoder()];
+  let part = nextPart(pieces);
+  if (part.isLast) return new Response(part.text, { status, headers });
   const pull = async (controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> => {
-    let [text, piece] = ["", pieces.next()];
-    for (; !piece.done; piece = pieces.next()) {
-      text += piece.value;
-      if (text.length >= PART_CHARACTERS) break;
-    }
-    controller.enqueue(encoder.encode(text));
-    if (piece.done) controller.close();
-    else await scheduler.wait(1);
+    controller.enqueue(encoder.encode(part.text));
+    if (part.isLast) return controller.close();
+    await makeWay();
+    part = nextPart(pieces);
   };
   return new Response(new ReadableStream({ pull }), { status, headers });
 }

@@ -1,7 +1,7 @@
 import { DIRECTORY_HEADER, directoryName, isFromCourier } from "../delivery/targets/echo.ts";
 import { finishReading } from "../http/body.ts";
 import { CORRELATION_HEADER } from "../http/headers.ts";
-import { afterwards, finishWrites } from "./afterwards.ts";
+import { afterwards } from "./afterwards.ts";
 import type { Env } from "./config.ts";
 import { Exchange } from "./exchange.ts";
 import { HSTS } from "./https.ts";
@@ -16,7 +16,6 @@ export async function serve(
   const started = Date.now();
   const exchange = new Exchange(request, env, context);
   const response = await answer(exchange);
-  if (exchange.db.leftWorkFor.size > 0) await finishWrites(exchange);
   if (response.status >= 400) await finishReading(request, exchange.tenants.length > 0);
   response.headers.set(CORRELATION_HEADER, exchange.correlationId);
   const [only, another] = exchange.tenants;

@@ -293,6 +293,7 @@ export const touches = sqliteTable("touches", {
   seq: integer("seq").notNull(),
   version: integer("version").notNull(),
   linkCount: integer("link_count").notNull(),
+  updatedAt: integer("updated_at").notNull(),
 });
 
 export const targetEntries = sqliteTable("target_entries", {

@@ -62,18 +62,11 @@ type Stored = Row["columns"];
 const groupsIn = (table: SQLiteTable): SQL =>
   sql`(select json_group_array(g.id) from ${table} m cross join ${resources} g on g.seq = m.group_seq where m.member_seq = t.seq)`;
 
-/** A column of the resource `t` as it will be once its touches are settled, if they change it. */
-function settled(name: string): SQL | undefined {
-  if (name === "version" || name === "link_count") return current(name, "t");
-  if (name !== "updated_at") return undefined;
-  return sql`iif(${current("version", "t")} > t.version, max(t.updated_at, ${Date.now()}), t.updated_at)`;
-}
-
 /** What is selected of the row `t`, and about how many bytes that is. */
 function shapeOf(table: SQLiteTable): { columns: SQL; size: SQL } {
   const names = columnsOf(table);
-  const values = names.map(
-    (name) => sql`${(table === resources && settled(name)) || sql.raw(`t.${name}`)} as ${sql.raw(name)}`,
+  const values = names.map((name) =>
+    table === resources ? sql`${current(name, "t")} as ${sql.raw(name)}` : sql.raw(`t.${name}`),
   );
   const columns = sql.join(values, sql`, `);
   const size = sql.raw(names.map((name) => `ifnull(octet_length(t.${name}), 0) + 20`).join(" + "));

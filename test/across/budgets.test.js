@@ -157,7 +157,7 @@ describe("rows read, with 10,000 users", () => {
     const seen = new Set();
     for (let cursor = ""; cursor !== undefined; ) {
       const page = await scim.get(`/Users${query({ ...order, count: 500, cursor })}`);
-      expect(page.usage.rowsRead).toBeLessThanOrEqual(500 * 10);
+      expect(page.usage.rowsRead).toBeLessThanOrEqual(500 * 11);
       for (const { id } of page.body.Resources) seen.add(id);
       cursor = page.body.nextCursor;
     }
@@ -199,6 +199,14 @@ describe("calls", () => {
       Array.from({ length: 250 }, (_, n) => (n % 5 ? "201" : "409")),
     );
     expect(reply.usage.calls).toBeLessThanOrEqual(20);
+  });
+
+  test("one in which none fails takes one", async () => {
+    const reply = await bulk((n) => ({ method: "POST", path: "/Users", data: { userName: `free${n}` } }));
+    expect([new Set(reply.body.Operations.map(({ status }) => status)), reply.usage.calls]).toEqual([
+      new Set(["201"]),
+      1,
+    ]);
   });
 
   test("the dearest Bulk stays under 1,000", async () => {

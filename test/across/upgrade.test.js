@@ -148,6 +148,16 @@ describe.each(FIXTURES.filter(([, { inUse }]) => inUse))("what was in use in %s"
   });
 });
 
+test.each(FIXTURES.filter(([, { inUse }]) => inUse))("the console finds a name of %s by a word", async (_, fixture) => {
+  const gateway = await upgraded(fixture, onTestFinished);
+  await gateway.control("cron");
+  const owner = await signIn(gateway.url, "owner@harbour.example", fixture.grant.password);
+  const { id } = fixture.tables.resources.find(({ document }) => JSON.parse(document).name?.familyName === "B");
+  // A small directory would be searched through.
+  await gateway.sql("update counters set value = value + 1000");
+  expect((await owner.get("/admin/orgs/harbour/users?q=b")).text).toContain(id);
+});
+
 const filesNamed = (start) => readdirSync(FOLDER).filter((name) => name.startsWith(start));
 const fixtureOf = (name) => FIXTURES.find(([path]) => path.endsWith(`in-use-${/after-\d+/.exec(name)}.json`))[1];
 

@@ -99,6 +99,32 @@ describe("the budget of storage", () => {
     await must(201, large(org));
   });
 
+  test("counts what its targets' ledgers hold, and no neighbour's", async () => {
+    const [org, other] = [await gateway.organization(), await gateway.organization()];
+    await gateway.sql("insert into targets values ('t', ?, 'l', '{}', '[]', '', 0)", org.id);
+    const numbers = "with recursive numbers (n) as (select 1 union all select n + 1 from numbers where n < 12000)";
+    const id = "printf('%036d', n)";
+    const size = async () => (await gateway.control("sql", [["select 1"]]))[0].meta.size_after;
+    const before = await size();
+    await gateway.control("sql", [
+      [
+        `${numbers} insert into target_entries (ledger, resource_id, organization, type, remote_id, sent, rank)
+        select 'l', ${id}, ?, 'User', ${id}, hex(zeroblob(150)), 0 from numbers`,
+        org.id,
+      ],
+      [
+        `${numbers} insert into target_members select 'l', printf('%036d', 0), ${id}, ?, 1, null, 0 from numbers`,
+        org.id,
+      ],
+    ]);
+    const grown = (await size()) - before;
+    await gateway.control("cron");
+    const counted = (await usageOf(org)).storage.usedBytes;
+    await gateway.sql("delete from targets");
+    expect(Math.abs(counted / grown - 1), `${counted} of ${grown}`).toBeLessThan(0.25);
+    expect((await usageOf(other)).storage.usedBytes).toBeLessThan(10_000);
+  });
+
   test("leaves room for an organization from before budgets that is larger than the default", async () => {
     const org = await gateway.organization();
     const recount = JSON.stringify({ part: 4, after: [], bytes: 6e9 });

@@ -185,4 +185,18 @@ test("the console's search does not scan, and finds a name by the start of any w
   const { id } = await org.user({ displayName: "Given Santos" });
   expect((await browser.get(`/admin/orgs/${org.id}/users?q=given+santos`)).text).toContain(id);
   expect((await browser.get(`/admin/orgs/${org.id}/users?q=given`)).text).toContain("perhaps more");
+
+  // The very word is not lost among the 3,000 that start with it, and a renaming takes it out of its block.
+  const short = await org.user({ displayName: "Zed Fam" });
+  const pages = async (q) => {
+    const texts = [];
+    for (let page = 1; page <= 21; page++)
+      texts.push((await browser.get(`/admin/orgs/${org.id}/users${query({ q, page })}`)).text);
+    return texts.join();
+  };
+  expect(await pages("fam")).toContain(short.id);
+  await must(200, org.patch(short, { op: "replace", path: "displayName", value: "Zed Other" }));
+  expect(await gateway.sql("select value from lookups where attribute = 'word' and substr(value, 4) = 'fam'")).toEqual(
+    [],
+  );
 });

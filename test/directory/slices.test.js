@@ -198,3 +198,26 @@ test("a search that is too much work is refused before any of it is done", async
   expectScimError(reply, 400, "tooMany", /too much work/);
   expect(reply.usage.rowsRead).toBeLessThan(50);
 });
+
+test.each([
+  'say "so" twice',
+  "back\\slash\\",
+  "a[bc]d*e?f",
+  "line\nbreak\ttab",
+  "Straße in İzmir",
+  `${"a".repeat(46)}😀😀`,
+  "😀".repeat(30),
+])("a scan finds the text %j, which it looks for before it parses a row", async (text) => {
+  const own = await gateway.organization();
+  const [user] = [await own.user({ title: text, roles: [{ value: `<${text}>` }], profileUrl: text }), await own.user()];
+  const quoted = JSON.stringify(text);
+  for (const filter of [
+    `title eq ${quoted}`,
+    `title sw ${quoted}`,
+    `roles co ${quoted}`,
+    `roles[value ew ${JSON.stringify(`${text}>`)}]`,
+    `profileUrl eq ${quoted}`,
+  ])
+    expect([filter, await own.find(filter)]).toEqual([filter, [user.id]]);
+  expect(await own.find(`not (title eq ${quoted})`)).toHaveLength(1);
+});

@@ -13,7 +13,8 @@ function requireFits(size, limit) {
 
 /**
  * D1 with the limits that only production enforces. `fault` is `{ before: n }` or `{ after: n }`, to lose the nth
- * call before or after its commit, or `{ overloaded: true }`, to refuse every call, or `{ broken: true }`, to
+ * call before or after its commit, or `{ from: n }`, to lose it and all later ones, or
+ * `{ overloaded: true }`, to refuse every call, or `{ broken: true }`, to
  * fail as a bug of ours would, or `{ meanwhile: [n, sql] }`, to let another write in just before the nth call, or
  * `{ full: message }`, to refuse whatever could need more room.
  */
@@ -29,7 +30,7 @@ export function wrapD1(d1, usage, fault) {
         throw new Error(`D1_ERROR: ${fault.full}`);
       const lost = () => new Error(`D1_ERROR: Network connection lost. ${JSON.stringify(statements).slice(0, 2000)}`);
       if (fault.meanwhile?.[0] === call) await d1.prepare(fault.meanwhile[1]).run();
-      if (fault.before === call) throw lost();
+      if (fault.before === call || fault.from <= call) throw lost();
       for (const { values } of statements) for (const value of values) requireFits(sizeOf([value]), MAX_VALUE_BYTES);
 
       const results = await d1

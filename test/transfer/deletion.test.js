@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { GATEWAYS_OWN, ORGANIZATIONS_OWN } from "../../src/storage/ownership.ts";
 import { agent } from "../harness/cam.js";
 import { fullCustomer } from "../harness/customer.js";
-import { bearer, client, clientForm, must, startGateway } from "../harness/gateway.js";
+import { bearer, client, clientForm, fault, must, patchOp, pathOf, startGateway } from "../harness/gateway.js";
 import { SECRETS } from "../harness/miniflare.js";
 import { signIn } from "../harness/pages.js";
 import { PASSWORD } from "../harness/sign-in.js";
@@ -53,10 +53,13 @@ test("a deleted organization stops at once, leaves nothing in any table, and its
     201,
     admin.post("/operators", { email: "theirs@example.com", password: PASSWORD, organizations: [org.id] }),
   );
-  await org.group((await org.seed(2500, (n) => ({ userName: `u${n}` }))).map((id) => ({ id })));
+  const [members, everyone] = [await org.seed(2500, (n) => ({ userName: `u${n}` })), await org.group()];
   await agent(gateway, org.cam)("/users/info", { userId: org.person.id });
   await gateway.control("settle");
   await gateway.control("cron");
+  // It is cut off before it has settled its touches.
+  const joining = patchOp({ op: "add", path: "members", value: members.map((value) => ({ value })) });
+  await must(204, org.scim.patch(pathOf(everyone), joining, fault({ from: 2 })));
   const filled = await everyRow();
   const unused = ORGANIZATIONS_OWN.map(({ table }) => getTableName(table)).filter(
     (name) => filled[name].length <= before[name].length,

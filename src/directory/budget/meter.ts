@@ -8,7 +8,7 @@ import { DirectoryError } from "../errors.ts";
 import { noteScans } from "../indexes/paths.ts";
 import type { Payer } from "./ledger.ts";
 import { charge, requireWorkLeft, sendTally } from "./ledger.ts";
-import { inTurn } from "./turns.ts";
+import { inTurn, makeWay } from "./turns.ts";
 
 // Work is counted in units of about two microseconds, which is what it takes to test one ordinary user against one term.
 
@@ -83,7 +83,7 @@ export class Meter {
     this.#sincePause += work;
     if (this.#sincePause < WORK_BETWEEN_PAUSES) return undefined;
     [this.#sincePause, this.#isLong] = [0, true];
-    return scheduler.wait(1);
+    return makeWay();
   }
 
   /** After the reply: charges what was not foreseen, and tells D1. */

@@ -2,7 +2,6 @@ import type { SQL } from "drizzle-orm";
 import { sql } from "drizzle-orm";
 import { DEFAULT_BUDGETS } from "../../access/organizations/policy.ts";
 import { IS_FULL, mayReach, outdate } from "../../access/organizations/reach.ts";
-import type { ResourceTypeName } from "../../scim/schemas/attribute.ts";
 import type { Database } from "../../storage/database.ts";
 import type { Statement } from "../../storage/statements.ts";
 import { atMost, command, query } from "../../storage/statements.ts";
@@ -32,67 +31,66 @@ type Recount = NonNullable<(typeof usage.$inferSelect)["recount"]>;
 
 const RESOURCE = sql`${BYTES.resource} + octet_length(document) + octet_length(search)
   + iif(type = 'Group', link_count * ${BYTES.membership}, 0)`;
-const live = (type: ResourceTypeName): Part => ({
-  rows: sql`${resources} indexed by resources_in_order where type = ${type} and deleted_at is null`,
-  order: ["seq"],
-  size: RESOURCE,
-});
 
-const own = (organization: string): SQL => sql`organization = ${organization}`;
-const inLedgers = (organization: string): SQL =>
-  sql`ledger in (select ledger from ${targets} where ${own(organization)})`;
+/** `size` is that of each row. */
+type Part = Stretch & { size: SQL };
 
-interface Part extends Stretch {
-  size: SQL;
-  /** The condition for an organization's rows, if they are not found by its id. */
-  owner?(organization: string): SQL;
+/** All that an organization stores, given its targets' ledgers. */
+function partsOf(organization: string, ledgers: string[]): Part[] {
+  const own = sql`organization = ${organization}`;
+  const lengths = (...columns: string[]): SQL =>
+    sql.raw(columns.map((name) => `ifnull(octet_length(${name}), 0)`).join(" + "));
+  return [
+    ...["User", "Group"].map((type) => ({
+      rows: sql`${resources} indexed by resources_in_order where ${own} and type = ${type} and deleted_at is null`,
+      order: ["seq"],
+      size: RESOURCE,
+    })),
+    {
+      rows: sql`${resources} indexed by resources_deleted where ${own} and deleted_at notnull`,
+      order: ["deleted_at", "seq"],
+      size: RESOURCE,
+    },
+    { rows: sql`${events} where ${own}`, order: ["seq"], size: sql`${BYTES.event} + ${lengths("data")}` },
+    {
+      rows: sql`${requestLog} where ${own}`,
+      order: ["time", "rowid"],
+      size: sql`${BYTES.loggedRequest} + ${lengths("words", "request_body", "response_body")}`,
+    },
+    ...ledgers.toSorted().flatMap((ledger) => [
+      {
+        rows: sql`${targetEntries} where ledger = ${ledger}`,
+        order: ["resource_id"],
+        size: sql`${BYTES.targetEntry} + ${lengths("sent", "answered")}`,
+      },
+      {
+        rows: sql`${targetMembers} where ledger = ${ledger}`,
+        order: ["group_id", "remote_id"],
+        size: sql`${BYTES.targetMember}`,
+      },
+    ]),
+  ];
 }
-
-const PARTS: Part[] = [
-  live("User"),
-  live("Group"),
-  {
-    rows: sql`${resources} indexed by resources_deleted where deleted_at notnull`,
-    order: ["deleted_at", "seq"],
-    size: RESOURCE,
-  },
-  { rows: sql`${events} where 1`, order: ["seq"], size: sql`${BYTES.event} + octet_length(data)` },
-  {
-    rows: sql`${requestLog} where 1`,
-    order: ["time", "rowid"],
-    size: sql`${BYTES.loggedRequest} + octet_length(words) + ifnull(octet_length(request_body), 0) + ifnull(octet_length(response_body), 0)`,
-  },
-  {
-    rows: sql`${targetEntries} indexed by target_entries_by_resource where 1`,
-    owner: inLedgers,
-    order: ["ledger", "resource_id"],
-    size: sql`${BYTES.targetEntry} + ifnull(octet_length(sent), 0) + ifnull(octet_length(answered), 0)`,
-  },
-  {
-    rows: sql`${targetMembers} where 1`,
-    owner: inLedgers,
-    order: ["ledger", "group_id", "remote_id"],
-    size: sql`${BYTES.targetMember}`,
-  },
-];
 
 /** Counts what each organization stores, once a day, in slices. A long count goes on at the next run. */
 export async function recountStorage(db: Database): Promise<void> {
   const now = Date.now();
   const due = await db.run(
-    query<{ id: string; recount: string | null }>(sql`
-      select o.id, u.recount from ${organizations} o left join ${usage} u on u.organization = o.id
+    query<{ id: string; recount: string | null; ledgers: string }>(sql`
+      select o.id, u.recount, (select json_group_array(ledger) from ${targets} where organization = o.id) as ledgers
+      from ${organizations} o left join ${usage} u on u.organization = o.id
       where ifnull(u.counted_at, 0) < ${now} - iif(${IS_FULL}, ${WHEN_FULL_MS}, ${DAY_MS})
       order by u.counted_at ${atMost(ORGANIZATIONS_A_RUN)}`),
   );
   let slices = 0;
-  for (const { id, recount } of due) {
+  for (const { id, recount, ledgers } of due) {
+    const parts = partsOf(id, JSON.parse(ledgers));
     let state: Recount = recount ? JSON.parse(recount) : { part: 0, after: [], bytes: 0 };
-    for (; PARTS[state.part] && slices < SLICES_A_RUN; slices++)
-      state = await inTurn(id, () => countSlice(db, id, state));
+    for (; parts[state.part] && slices < SLICES_A_RUN; slices++)
+      state = await inTurn(id, () => countSlice(db, parts, state));
     await db.batch([
       command(sql`insert or ignore into ${usage} (organization) select id from ${organizations} where id = ${id}`),
-      ...(PARTS[state.part]
+      ...(parts[state.part]
         ? [command(sql`update ${usage} set recount = ${JSON.stringify(state)} where organization = ${id}`)]
         : finish(id, state.bytes)),
     ]);
@@ -100,13 +98,12 @@ export async function recountStorage(db: Database): Promise<void> {
   }
 }
 
-async function countSlice(db: Database, organization: string, { part, after, bytes }: Recount): Promise<Recount> {
-  const { rows, order, size, owner = own } = PARTS[part] as Part;
-  const stretch = { rows: sql`${rows} and ${owner(organization)}`, order };
+async function countSlice(db: Database, parts: Part[], { part, after, bytes }: Recount): Promise<Recount> {
+  const { size, ...stretch } = parts[part] as Part;
   const [[sum], edge] = await db.batch([
     query<{ bytes: number }>(sql`
       select total(size) as bytes from (
-        select ${size} as size from ${stretch.rows} and ${between(stretch, after)} order by ${sql.raw(order.join())} ${atMost(ROWS_A_SLICE)})`),
+        select ${size} as size from ${stretch.rows} and ${between(stretch, after)} order by ${sql.raw(stretch.order.join())} ${atMost(ROWS_A_SLICE)})`),
     selectEdge(stretch, after, ROWS_A_SLICE),
   ]);
   return { part: edge.length > 0 ? part : part + 1, after: edge, bytes: bytes + (sum?.bytes ?? 0) };

@@ -9,8 +9,8 @@ export const BYTES = {
   loggedRequest: 300,
   membership: 30,
   memberInEvent: 62,
-  targetEntry: 500,
-  targetMember: 260,
+  targetEntry: 350,
+  targetMember: 200,
 };
 
 /** A document is stored once as it is, and once, larger, for searching. */

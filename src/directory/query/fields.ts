@@ -3,7 +3,7 @@ import type { Facet } from "../../scim/compare.ts";
 import type { Path } from "../../scim/path.ts";
 import type { ResourceTypeName } from "../../scim/schemas/attribute.ts";
 import { LINK_ATTRIBUTE, NAME_ATTRIBUTE } from "../../scim/schemas/catalog.ts";
-import { VERSION } from "../rows.ts";
+import { LAST_MODIFIED, VERSION } from "../rows.ts";
 import { FACET_KEYS } from "../search-document.ts";
 
 /** Where the paths of a filter are looked up: a resource's row, one value of a list, or a linked resource. */
@@ -49,7 +49,7 @@ const ROW_COLUMNS: [string, SQL][] = [
   ["meta", sql`r.id`],
   ["meta.resourceType", sql`r.type`],
   ["meta.created", sql`r.created_at`],
-  ["meta.lastModified", sql`r.updated_at`],
+  ["meta.lastModified", LAST_MODIFIED],
   ["meta.version", sql`('W/"' || ${VERSION} || '"')`],
 ];
 

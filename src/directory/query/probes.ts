@@ -4,7 +4,7 @@ import { type Comparison, conjuncts, type Filter } from "../../scim/filter/tree.
 import type { Path } from "../../scim/path.ts";
 import type { ResourceTypeName } from "../../scim/schemas/attribute.ts";
 import { LINK_ATTRIBUTE, NAME_ATTRIBUTE } from "../../scim/schemas/catalog.ts";
-import { indexes, lookups, memberships, resources } from "../../storage/tables.ts";
+import { indexes, lookups, memberships, resources, touches } from "../../storage/tables.ts";
 import { type Caller, inReach } from "../caller.ts";
 import { indexProblem, namesOf } from "../indexes/paths.ts";
 import { indexedForm, LOOKED_UP } from "../lookups.ts";
@@ -69,9 +69,15 @@ function builtInIndex(path: string, caller: Caller, type: ResourceTypeName): Ind
   }
   const own = columnIndexes(type).get(path);
   if (own) {
-    const select = (condition: SQL): SQL => sql`
+    const isOurs = inReach(caller, sql`organization`);
+    const stored = (condition: SQL): SQL => sql`
       select seq from ${resources} indexed by ${sql.raw(own.index)}
-      where ${inReach(caller, sql`organization`)} and type = ${type} and deleted_at is null and ${condition}`;
+      where ${isOurs} and type = ${type} and deleted_at is null and ${condition}`;
+    // A user whose touch is not settled is not yet at their place in this index.
+    const select = (condition: SQL): SQL =>
+      own.column === "updated_at" && type === "User"
+        ? sql`select * from (${stored(condition)} union all select seq from ${touches} where ${isOurs})`
+        : stored(condition);
     return { column: sql.raw(own.column), select, rank: path.startsWith("meta") ? 20 : 1, hasRanges: true };
   }
   const place = LOOKED_UP.findIndex((entry) => entry.path.join(".") === path);

@@ -26,7 +26,7 @@ const LEAST_A_CALL = 7000;
 const FREE_WORK = 2 * SLICE_WORK;
 
 /** What it takes to send a row to D1 and back. For a deep page, each slice returns all its sort keys too. */
-const WORK_TO_CARRY = { seq: 0.4, key: 2 };
+const WORK_TO_CARRY = { seq: 0.4, key: 0.8 };
 const FEW_KEYS = 2000;
 
 interface Heavy {

@@ -5,7 +5,7 @@ import { CREW_URN } from "../../scim/schemas/crew.ts";
 import type { Statement } from "../../storage/statements.ts";
 import { mapped, query } from "../../storage/statements.ts";
 import { organizations, resources, secondFactors } from "../../storage/tables.ts";
-import { current } from "../rows.ts";
+import { current, LAST_MODIFIED } from "../rows.ts";
 import { groupsHeldBy } from "./nesting.ts";
 
 const crewField = (name: string): SQL => sql.raw(`json_extract(r.document, '$."${CREW_URN}".${name}')`);
@@ -44,10 +44,10 @@ export function selectCrew(ship: SQL, attributes: string[]): Statement<CrewMembe
   const rows = query<
     Omit<CrewMember, "document" | "groups"> & { parts: string; groups: string; factor: string | null }
   >(sql`
-    select r.id, r.created_at as created, r.updated_at as lastModified, r.epoch, r.password_hash as passwordHash,
+    select r.id, r.created_at as created, ${LAST_MODIFIED} as lastModified, r.epoch, r.password_hash as passwordHash,
       json_extract(r.document, ${sql.join(paths, sql`, `)}) as parts,
-      (select json_group_array(json_array(g.id, g.document ->> 'displayName'))
-        from ${resources} g where ${current("link_count")} > 0 and g.seq in (${groupsHeldBy(sql`r.seq`)})) as groups,
+      iif(${current("link_count")} = 0, '[]', (select json_group_array(json_array(g.id, g.document ->> 'displayName'))
+        from ${resources} g where g.seq in (${groupsHeldBy(sql`r.seq`)}))) as groups,
       (select json_object('generation', generation, 'secret', sealed_secret, 'recovery', json(recovery)) from ${secondFactors} where id = r.id) as factor
     from (${ship}) s cross join ${organizations} o on o.id = s.organization
       cross join ${resources} r indexed by resources_by_ship

@@ -135,7 +135,11 @@ export function changeLinks(owner: Owner, origin: Origin, { replace, add, remove
 
   // What is taken away while one end is deleted must not come back with a restore. That deletion has the event.
   if (replace) {
-    const kept = added.map((chunk) => sql`${columnsFor(type).far} not in (${named(owner, chunk, sql`1`)})`);
+    // Whose the named rows are does not matter here, so the index alone is read.
+    const kept = added.map(
+      (chunk) => sql`${columnsFor(type).far} not in (
+        select x.seq from json_each(${chunk}) e cross join ${resources} x indexed by resources_by_id on x.id = e.value)`,
+    );
     const leftOut = (table: SQLiteTable): Pairs =>
       pairs(stored(table, type, id, sql.join([sql`1`, ...kept], sql` and `)), Number.POSITIVE_INFINITY);
     return [...apply("removed", origin, leftOut(memberships)), ...endForGood(leftOut(formerMemberships)), ...additions];

@@ -7,8 +7,8 @@ import { organizations, resources, stagedMembers, touches } from "../../storage/
 import { inTurn } from "../budget/turns.ts";
 
 // A membership moves the version, the time and the count of links in the rows at its ends. Rewriting every member's row
-// would be most of a huge change, so that only notes a short row for each in `touches`. Readers add those to what is
-// stored (`current` in rows.ts), and they are written to the members' rows in slices, which only `lastModified` shows.
+// would be most of a huge change, so that only notes a short row for each in `touches`. Readers take those into account
+// (`current` in rows.ts) until, after the reply, they have been written to the members' rows in slices.
 
 const ROWS_A_SLICE = 1500;
 /** A request or a run of cron settles touches until it has made this many calls. The rest wait for the next minute. */
@@ -29,20 +29,25 @@ export function touchStaged(organization: string, links: SQL): Statement[] {
   return [
     touch(links, sql`seq in (select seq ${usersIf(sql`not ${areMany}`)})`),
     command(sql`
-      insert into ${touches} (organization, seq, version, link_count) select ${organization}, seq, 1, ${links} ${usersIf(areMany)}
-      on conflict do update set version = version + 1, link_count = link_count + excluded.link_count`),
+      insert into ${touches} (organization, seq, version, link_count, updated_at)
+      select ${organization}, seq, 1, ${links}, ${Date.now()} ${usersIf(areMany)}
+      on conflict do update set version = version + 1, link_count = link_count + excluded.link_count,
+        updated_at = max(updated_at, excluded.updated_at)`),
     { ...query(sql`select 1 where ${areMany}`), leavesWorkFor: organization },
   ];
 }
 
-/** Whether any are left. The time is that of this write, so that nobody who polls by `lastModified` has passed it. */
+/**
+ * Whether any are left. Only now do the rows move in the order by `lastModified`, so they get this time: a client that
+ * is paging through that order could have passed the earlier one.
+ */
 async function settleSlice(db: Database, organization: string): Promise<boolean> {
   const own = sql`from ${touches} where organization = ${organization}`;
-  const slice = sql`select seq, version, link_count ${own} order by seq ${atMost(ROWS_A_SLICE)}`;
+  const slice = sql`select * ${own} order by seq ${atMost(ROWS_A_SLICE)}`;
   const [, , left] = await db.batch([
     command(sql`
       update ${resources} as r set version = r.version + t.version, link_count = r.link_count + t.link_count,
-        updated_at = max(updated_at, ${Date.now()})
+        updated_at = max(r.updated_at, t.updated_at, ${Date.now()})
       from (${slice}) t where r.seq = t.seq`),
     command(sql`delete ${own} and seq <= (select max(seq) from (${slice}))`),
     query(sql`select 1 ${own} limit 1`),

@@ -67,7 +67,8 @@ export async function updateResource(
   options: UpdateOptions,
 ): Promise<Written> {
   const hashFor = passwordHasher();
-  const commit = async ({ statements, checks, left }: Write): Promise<Written> => {
+  const commit = async ({ statements, checks, left, links }: Write): Promise<Written> => {
+    await caller.meter.pace(links);
     try {
       const after = (await caller.db.batch([...statements, selectStored(caller, type, id, options.withLinks)])).at(
         -1,

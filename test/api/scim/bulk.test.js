@@ -137,7 +137,7 @@ test("failOnErrors stops at that error, even inside a shared batch", async () =>
 
 test("creations in a batch that D1 loses are each 503", async () => {
   await names();
-  const reply = await org.scim.post("/Bulk", { Operations: [user("a"), user("b")] }, fault({ before: 2 }));
+  const reply = await org.scim.post("/Bulk", { Operations: [user("a"), user("b")] }, fault({ before: 1 }));
   expect([statuses(reply.body.Operations), await names()]).toEqual(["503 503", []]);
 });
 

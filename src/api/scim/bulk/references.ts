@@ -39,6 +39,11 @@ export function substitute(operation: BulkOperation, resolve: Resolve): BulkOper
   };
 }
 
+function mayRefer(value: Json): boolean {
+  if (typeof value === "string") return value.includes("bulkId:");
+  return typeof value === "object" && value !== null && Object.values(value).some(mayRefer);
+}
+
 export interface Planned {
   operation: BulkOperation;
   /** Its place in the request. */
@@ -59,7 +64,7 @@ export function plan(operations: BulkOperation[]): Planned[] {
     if (creations.has(bulkId)) step.flaw = "duplicate";
     else creations.set(bulkId, step);
   }
-  for (const step of steps) {
+  for (const step of steps.filter(({ operation }) => mayRefer(operation.path) || mayRefer(operation.data))) {
     const needs = new Set<Planned>();
     substitute(step.operation, (bulkId, isCertain) => {
       const creation = creations.get(bulkId);

@@ -1,0 +1,81 @@
+import { describe, expect, test } from "vitest";
+import { ENT, must, pathOf, query, startGateway } from "../harness/gateway.js";
+
+const gateway = await startGateway();
+const org = await gateway.organization();
+
+// Too many to create through the API. Names run against the order of creation, and times have many ties.
+const SIZE = 230_000;
+const nameOf = (n) => `u${String(SIZE - n).padStart(6, "0")}`;
+await gateway.sql(
+  `with recursive numbers (n) as (select 0 union all select n + 1 from numbers where n < ${SIZE - 1})
+  insert into resources (id, organization, type, created_at, updated_at, version, revision, link_count, display, name_key, document, search)
+  select 'id' || n, ?, 'User', n / 70000, 0, 1, 1, 0, '', name, json_object('userName', name), '{}'
+  from (select n, printf('u%06d', ${SIZE} - n) as name from numbers)`,
+  org.id,
+);
+await gateway.sql("insert into counters values (?, 'User', ?)", org.id, SIZE);
+
+describe("a deep page is walked to in slices", () => {
+  const page = (parameters) => org.scim.get(`/Users${query({ count: 3, ...parameters })}`);
+
+  test.each([
+    [{}, (place) => place],
+    [{ sortBy: "userName" }, (place) => SIZE - 1 - place],
+    [{ sortBy: "userName", sortOrder: "descending" }, (place) => place],
+    [{ sortBy: "meta.created" }, (place) => place],
+    [{ sortBy: "meta.lastModified", sortOrder: "descending" }, (place) => SIZE - 1 - place],
+  ])("in the order %j", async (order, numberAt) => {
+    for (const offset of [200_000, 200_001, 209_999, SIZE - 2]) {
+      const { body, usage } = await page({ ...order, startIndex: offset + 1 });
+      const places = [offset, offset + 1, offset + 2].filter((place) => place < SIZE);
+      expect([body.totalResults, body.Resources.map(({ userName }) => userName)]).toEqual([
+        SIZE,
+        places.map(numberAt).map(nameOf),
+      ]);
+      expect(usage.mostRowsInACall).toBeLessThan(200_100);
+    }
+  });
+
+  test.each([SIZE + 1, 5_000_000])("and at %i is empty", async (startIndex) => {
+    const { body, usage } = await page({ startIndex });
+    expect(body).toMatchObject({ totalResults: SIZE, itemsPerPage: 0, Resources: [] });
+    expect(usage.calls).toBeLessThanOrEqual(3);
+  });
+});
+
+test("an erasure looks through users, indexes and logged requests in slices, and misses nothing", async () => {
+  await must(200, gateway.admin.patch(org.path, { policy: { indexes: ["title"] } }));
+  const boss = await org.user({ displayName: "Quintessa" });
+  const manager = { value: boss.id, displayName: "Quintessa" };
+  await org.seed(120, (n) => ({ userName: `report${n}`, [ENT]: { manager } }));
+  await must(204, org.scim.delete(pathOf(await org.user({ [ENT]: { manager } }))));
+  await gateway.control("sql", [
+    // One report is in an early slice, and the index has an old value of theirs in its last.
+    [
+      "update resources set document = json_set(document, ?, json(?)) where id = 'id20000'",
+      `$."${ENT}"`,
+      JSON.stringify({ manager }),
+    ],
+    [
+      `insert into lookups select r.organization, i.attribute, iif(r.id = ?, 'zz quintessa', r.name_key), r.seq
+      from resources r, indexes i where i.name = 'title' and r.name_key not like 'report%'`,
+      boss.id,
+    ],
+    [
+      `insert into request_log (id, organization, time, correlation_id, credential, method, status, outcome, path, words)
+      select id, organization, 1, '', '', 'GET', 400, 'failure', '', iif(seq % 1000 = 0, ' quintessa ', ' other ') from resources limit 5000`,
+    ],
+  ]);
+
+  const { status, usage } = await gateway.admin.post(`${org.path}/users/${boss.id}/erase`);
+  expect([status, usage.mostRowsInACall < SIZE + 10]).toEqual([204, true]);
+  for (const [table, column] of Object.entries({
+    resources: "document",
+    events: "data",
+    lookups: "value",
+    request_log: "words",
+  }))
+    expect(await gateway.sql(`select ${column} from ${table} where ${column} like '%quintessa%'`)).toEqual([]);
+  expect(await gateway.sql("select count(*) as n from request_log")).toEqual([{ n: 4995 }]);
+});
