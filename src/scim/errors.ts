@@ -22,6 +22,9 @@ export class ScimError extends Error {
   }
 }
 
+/** A filter names an attribute that no schema has. */
+export class UnknownAttribute extends ScimError {}
+
 /** A name from a request, cut to a length that suits a message. */
 export function quoted(name: string): string {
   return `"${name.length > 160 ? `${name.slice(0, 160).toWellFormed()}…` : name}"`;

@@ -13,6 +13,10 @@ import { CORE_URN } from "./write.ts";
 export const bulkSizeOf = ({ profile, note }: Job): number =>
   note.offers?.bulkBytes === 0 ? 0 : (profile.bulkSize ?? note.offers?.bulkSize ?? 0);
 
+/** One that has failed, or whose create may have arrived, goes alone. */
+export const goesInBulk = (job: Job, { entry }: Case): boolean =>
+  bulkSizeOf(job) > 0 && entry.triedName === null && entry.failures === 0;
+
 /** A group is created empty. */
 const bodyFor = (job: Job, { entry, wanted = {} }: Case): JsonObject =>
   bodyOf(CORE_URN[entry.type], job.fields[entry.type], wanted);

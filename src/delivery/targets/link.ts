@@ -6,7 +6,7 @@ import { inLanes } from "../lanes.ts";
 import type { Case } from "./assess.ts";
 import { assess, isToBeDeleted } from "./assess.ts";
 import { moveAside } from "./conflicts.ts";
-import { bulkSizeOf, createAll } from "./create.ts";
+import { createAll, goesInBulk } from "./create.ts";
 import type { Entry } from "./ledger.ts";
 import { dropEntries, entriesAt, saveEntries } from "./ledger.ts";
 import type { Found } from "./names.ts";
@@ -58,8 +58,7 @@ async function lookUpAll(
   const nameOf = (each: Case): string => names.get(each) ?? "";
   const sizeOf = (each: Case): number => {
     // Servers that have Bulk have `or` too. If one gets it wrong, the create is refused and the name is asked for alone.
-    const isAlone = bulkSizeOf(step) === 0 || each.entry.failures > 0 || each.entry.triedName !== null;
-    return isAlone ? Number.POSITIVE_INFINITY : encodeURIComponent(nameOf(each)).length + 35;
+    return goesInBulk(step, each) ? encodeURIComponent(nameOf(each)).length + 35 : Number.POSITIVE_INFINITY;
   };
   const lots = inLots(names.keys(), { count: LOOKUP.names, size: LOOKUP.characters, sizeOf });
   const results = new Map<Case, Found | undefined>();

@@ -3,7 +3,7 @@ import { isOneOf } from "../../storage/statements.ts";
 import { inLanes } from "../lanes.ts";
 import type { Case } from "./assess.ts";
 import { assess, isPlaced, needsRequest } from "./assess.ts";
-import { bulkSizeOf } from "./create.ts";
+import { goesInBulk } from "./create.ts";
 import type { Job } from "./job.ts";
 import type { Entry } from "./ledger.ts";
 import { dropEntries, mark, markWhere, RANK, saveEntries } from "./ledger.ts";
@@ -71,9 +71,9 @@ const isBusy = (job: Job, each: Case): boolean =>
 /** All that need no request, and as many others as a step has time for. */
 function choose(job: Job, cases: Case[]): Case[] {
   let room = job.profile.concurrency * CASES_A_LANE;
-  const goesInBulk = ({ entry }: Case): boolean =>
-    bulkSizeOf(job) > 0 && entry.remoteId === null && entry.triedName === null && entry.failures === 0;
-  return cases.filter((each) => !isBusy(job, each) || goesInBulk(each) || room-- > 0);
+  const needsLane = (each: Case): boolean =>
+    isBusy(job, each) && !(each.entry.remoteId === null && goesInBulk(job, each));
+  return cases.filter((each) => !needsLane(each) || room-- > 0);
 }
 
 async function attendMembers(step: Step, each: Case, remoteId: string): Promise<void> {

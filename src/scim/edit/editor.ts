@@ -1,4 +1,4 @@
-import { quoted, ScimError } from "../errors.ts";
+import { quoted, ScimError, UnknownAttribute } from "../errors.ts";
 import { namedValues } from "../filter/tree.ts";
 import { asList, isObject, type Json, type JsonObject, sameJson, valueAt } from "../json.ts";
 import { resolvePath } from "../path.ts";
@@ -89,9 +89,8 @@ export class Editor {
     try {
       this.#apply(op, path, value);
     } catch (error) {
-      const isUnknown = error instanceof ScimError && /there is no attribute/.test(error.message);
       const isUnreadable = error instanceof ScimError && op === "remove" && error.scimType === "invalidValue";
-      if (!this.#current || !(isUnknown || isUnreadable)) throw error;
+      if (!this.#current || !(error instanceof UnknownAttribute || isUnreadable)) throw error;
       this.#reading.refusal ??= error;
       this.#reading.ignored.add(withoutFilter(path));
     }

@@ -1,4 +1,4 @@
-import { quoted, ScimError } from "../errors.ts";
+import { quoted, ScimError, UnknownAttribute } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
 import { asWholeExtension, type Path, resolveBelow, resolvePath } from "../path.ts";
 import { type Attribute, isSecret } from "../schemas/attribute.ts";
@@ -126,7 +126,7 @@ class Parser {
   #resolve(name: Token, scope: Scope): Path | null {
     const path = scope.resolve(name.text);
     if (path === undefined || (path?.length === 0 && !scope.bracketed)) {
-      throw filterError(`there is no attribute ${quoted(name.text)}`, name);
+      throw filterError(`there is no attribute ${quoted(name.text)}`, name, UnknownAttribute);
     }
     if (path?.some(isSecret)) throw filterError(`${quoted(name.text)} cannot be filtered on`, name);
     return path;

@@ -10,8 +10,8 @@ export interface Token {
 
 const TOKEN = /\s*(?:([()[\]])|("(?:[^"\\]|\\[\s\S])*")|([^\s()[\]"]+)|$)/y;
 
-export function filterError(cause: string, token: Pick<Token, "at">): ScimError {
-  return new ScimError("invalidFilter", `Invalid filter at character ${token.at}: ${cause}.`);
+export function filterError(cause: string, token: Pick<Token, "at">, Kind = ScimError): ScimError {
+  return new Kind("invalidFilter", `Invalid filter at character ${token.at}: ${cause}.`);
 }
 
 /** Splits a filter or a PATCH path. Quoted text is one token, whatever it holds. */
