@@ -8,5 +8,6 @@ CREATE TABLE touches (
   PRIMARY KEY (organization, seq)
 ) WITHOUT ROWID;
 
--- Each word of a name starts with the block that its resource is in.
-UPDATE lookups SET value = printf('%03x', (resource_seq >> 11) & 4095) || value WHERE attribute = 'word';
+-- The words of names move to an index that has them by block. Cron fills it, and empties the old one.
+INSERT OR REPLACE INTO indexes (organization, attribute, name, state) SELECT id, 'word', '', 'dropped' FROM organizations;
+INSERT INTO indexes (organization, attribute, name, state) SELECT id, 'words', '', 'kept' FROM organizations;

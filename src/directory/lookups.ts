@@ -24,12 +24,12 @@ export const LOOKED_UP: LookedUp[] = [
 ];
 
 /** The key of the words of names, which only the console's search goes by. */
-export const WORD = "word";
+export const WORD = "words";
 /**
  * Each word starts with the block of 2,048 rows that its resource is in. New people's words then land together, and not
  * all over the index, which would make a Bulk of creates a third slower. A search looks in each block.
  */
-export const blockOf = (seq: SQL): SQL => sql`printf('%03x', (${seq} >> 11) & 4095)`;
+const blockOf = (seq: SQL): SQL => sql`printf('%03x', (${seq} >> 11) & 4095)`;
 export const BLOCK_LENGTH = 3;
 const NAMES = [["displayName"], ["name", "givenName"], ["name", "familyName"]];
 const MOST_WORDS = 8;

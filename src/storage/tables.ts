@@ -286,8 +286,7 @@ export const targets = sqliteTable("targets", {
   createdAt: integer("created_at").notNull(),
 });
 
-/** What is known of one user or group at one target. The table also has `state`, which SQLite works out. */
-/** `version` and `linkCount` are still to be added to those of the resource. */
+/** What has yet to be written to a resource. `version` and `linkCount` are to be added to its own. */
 export const touches = sqliteTable("touches", {
   organization: text("organization").notNull(),
   seq: integer("seq").notNull(),
@@ -296,6 +295,7 @@ export const touches = sqliteTable("touches", {
   updatedAt: integer("updated_at").notNull(),
 });
 
+/** What is known of one user or group at one target. The table also has `state`, which SQLite works out. */
 export const targetEntries = sqliteTable("target_entries", {
   ledger: text("ledger").notNull(),
   resourceId: text("resource_id").notNull(),

@@ -9,7 +9,6 @@ import type { Admin } from "../access/services.ts";
 import { RECONCILING } from "../delivery/targets/pass.ts";
 import { openStreams } from "../delivery/webhooks/streams.ts";
 import { inTurn } from "../directory/budget/turns.ts";
-import { FILLED } from "../directory/lookups.ts";
 import { dropStandIns, storeArrivals } from "../directory/write/arrivals.ts";
 import { quoted } from "../scim/errors.ts";
 import type { Database } from "../storage/database.ts";
@@ -128,9 +127,9 @@ function finish({ origin }: Admin, organization: string): Statement[] {
     command(sql`update ${organizations} set is_silent = 1, log_all_until = 0 where id = ${organization}`),
     command(sql`delete from ${events} where ${own} and seq <= ${purgedThrough(organization)}`),
     ...dropStandIns(organization),
-    command(
-      sql`update ${indexes} set filled_through = iif(path is null, ${FILLED}, 0) where ${own} and state = 'kept'`,
-    ),
+    // The words of names were indexed as they arrived, and the organization's own indexes have yet to be.
+    command(sql`delete from ${indexes} where ${own} and path is null`),
+    command(sql`update ${indexes} set filled_through = 0 where ${own} and state = 'kept'`),
     command(sql`update ${streams} set note = json_patch(note, ${afresh}), due_at = 0 where ${own} and kind = 'target'`),
     // This gateway's own webhooks hear of what happens from now on.
     openStreams(sql`o.id = ${organization} and w.organization = ${GATEWAY}`),

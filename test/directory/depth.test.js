@@ -69,7 +69,8 @@ test("an erasure looks through users, indexes and logged requests in slices, and
   ]);
 
   const { status, usage } = await gateway.admin.post(`${org.path}/users/${boss.id}/erase`);
-  expect([status, usage.mostRowsInACall < SIZE + 10]).toEqual([204, true]);
+  // The most is a slice of the index, and finding the end of the next.
+  expect([status, usage.mostRowsInACall < 200_100]).toEqual([204, true]);
   for (const [table, column] of Object.entries({
     resources: "document",
     events: "data",
@@ -78,4 +79,37 @@ test("an erasure looks through users, indexes and logged requests in slices, and
   }))
     expect(await gateway.sql(`select ${column} from ${table} where ${column} like '%quintessa%'`)).toEqual([]);
   expect(await gateway.sql("select count(*) as n from request_log")).toEqual([{ n: 4995 }]);
+});
+
+describe("an erasure's slices", () => {
+  const numbers = (count) =>
+    `with recursive numbers (n) as (select 1 union all select n + 1 from numbers where n < ${count})`;
+
+  test("have few rows if those are large", async () => {
+    const own = await gateway.organization();
+    const { id } = await own.user();
+    await gateway.sql(
+      `${numbers(600)}
+      insert into resources (id, organization, type, created_at, updated_at, version, revision, link_count, display, name_key, document, search)
+      select 'large' || n, ?, 'User', 0, 0, 1, 1, 0, '', n, json_object('title', hex(zeroblob(50000))), '{}' from numbers`,
+      own.id,
+    );
+    const { status, usage } = await gateway.admin.post(`${own.path}/users/${id}/erase`);
+    expect([status, usage.mostRowsInACall < 300]).toEqual([204, true]);
+  });
+
+  test("grow before the request runs out of calls", async () => {
+    const own = await gateway.organization();
+    const emails = Array.from({ length: 150 }, (_, n) => ({ value: `q${n}@example.com` }));
+    const { id } = await own.user({ emails });
+    // With so many marks to seek, each of these requests is a slice by itself.
+    await gateway.sql(
+      `${numbers(1100)} insert into request_log (id, organization, time, correlation_id, credential, method, status, outcome, path, words)
+      select 'long' || n, ?, n, '', '', 'GET', 400, 'failure', '', ' q0 example com ' || hex(zeroblob(50000)) from numbers`,
+      own.id,
+    );
+    const { status, usage } = await gateway.admin.post(`${own.path}/users/${id}/erase`);
+    expect([status, usage.calls > 500, usage.calls < 750]).toEqual([204, true, true]);
+    expect(await gateway.sql("select id from request_log where organization = ?", own.id)).toEqual([]);
+  });
 });

@@ -174,9 +174,9 @@ test("the console's search does not scan, and finds a name by the start of any w
   await expectFound("INÊS", "duar", "duarte inês", "öst", "id1", "MAIL@ex", "E1", ines.id);
 
   // As an organization from an earlier release starts.
-  await gateway.sql("delete from lookups where attribute = 'word'");
+  await gateway.sql("delete from lookups where attribute = 'words'");
   await gateway.sql(
-    "insert into indexes (organization, attribute, name, state) values (?, 'word', '', 'kept')",
+    "insert into indexes (organization, attribute, name, state) values (?, 'words', '', 'kept')",
     org.id,
   );
   await gateway.control("cron");
@@ -196,7 +196,7 @@ test("the console's search does not scan, and finds a name by the start of any w
   };
   expect(await pages("fam")).toContain(short.id);
   await must(200, org.patch(short, { op: "replace", path: "displayName", value: "Zed Other" }));
-  expect(await gateway.sql("select value from lookups where attribute = 'word' and substr(value, 4) = 'fam'")).toEqual(
+  expect(await gateway.sql("select value from lookups where attribute = 'words' and substr(value, 4) = 'fam'")).toEqual(
     [],
   );
 });

@@ -221,3 +221,16 @@ test.each([
     expect([filter, await own.find(filter)]).toEqual([filter, [user.id]]);
   expect(await own.find(`not (title eq ${quoted})`)).toHaveLength(1);
 });
+
+test("texts that are slow to look through are tested a few at a time", async () => {
+  const own = await gateway.organization();
+  await must(200, gateway.admin.patch(own.path, { budgets: { work: 1e9 } }));
+  const long = "a".repeat(20_000);
+  const people = [];
+  for (let n = 0; n < 40; n++)
+    people.push(await own.user({ title: long, roles: [{ value: `${long}${n ? "" : "b"}` }] }));
+  const sought = `"${"a".repeat(3000)}b"`;
+  expect((await expectFound(search(own.scim, { filter: 'title co "b"' }), [])).calls).toBe(1);
+  expect((await expectFound(search(own.scim, { filter: `title co ${sought}` }), [])).calls).toBeGreaterThan(4);
+  expect((await expectFound(search(own.scim, { filter: `roles co ${sought}` }), [people[0]])).calls).toBeGreaterThan(4);
+});

@@ -26,30 +26,55 @@ export function between({ order }: Stretch, after: Edge, through: Edge = []): SQ
   return sql`${side(">", after)} and ${side("<=", through)}`;
 }
 
+const edgeOf = (select: SQL): Statement<Edge> =>
+  mapped(query<{ edge: string }>(select), ([row]) => JSON.parse(row?.edge ?? "[]"));
+
 /** The edge that is so many rows further on. */
 export function selectEdge(stretch: Stretch, after: Edge, size: number): Statement<Edge> {
   const columns = sql.raw(stretch.order.join());
-  const last = query<{ edge: string }>(sql`
+  return edgeOf(sql`
     select json_array(${columns}) as edge from ${stretch.rows} and ${between(stretch, after)}
     order by ${columns} limit 1 offset ${size - 1}`);
-  return mapped(last, ([row]) => JSON.parse(row?.edge ?? "[]"));
+}
+
+/** A stretch, with the most that a slice of it has. `size` is that of a row, in bytes. */
+export interface Sliced extends Stretch {
+  most: { rows: number; bytes?: number };
+  size?: SQL;
+}
+
+/** Past this many calls the slices grow, twice as large for each so many more, so that the request ends within its 1,000. */
+const GROWTH = { after: 500, each: 40 };
+
+function selectSliceEnd({ most, size, ...stretch }: Sliced, after: Edge, calls: number): Statement<Edge> {
+  const times = Math.ceil(2 ** Math.max(0, (calls - GROWTH.after) / GROWTH.each));
+  if (!size || !most.bytes) return selectEdge(stretch, after, times * most.rows);
+  const columns = sql.raw(stretch.order.join());
+  // A small row counts as its share of the bytes, so that one sum keeps both bounds.
+  const through = sql`sum(max(${size}, ${most.bytes / most.rows})) over (order by ${columns} rows unbounded preceding)`;
+  return edgeOf(sql`
+    select edge from (select json_array(${columns}) as edge, ${through} as through from ${stretch.rows} and ${between(stretch, after)})
+    where through >= ${times * most.bytes} limit 1`);
 }
 
 /** Runs a statement on each slice of a stretch, in the organization's turn. It is given the condition for the slice's rows. */
 export async function* inRanges<Result>(
   db: Database,
   organization: string,
-  stretch: Stretch & { size: number },
+  stretch: Sliced,
   statementFor: (range: SQL) => Statement<Result>,
 ): AsyncGenerator<{ result: Result; range: SQL }> {
-  let [after, through] = [[] as Edge, await db.run(selectEdge(stretch, [], stretch.size))];
+  let [after, through] = [
+    [] as Edge,
+    await inTurn(organization, () => db.run(selectSliceEnd(stretch, [], db.calls)), true),
+  ];
   for (let isFirst = true; ; isFirst = false) {
     const range = between(stretch, after, through);
-    const ahead = through.length > 0 ? [selectEdge(stretch, through, stretch.size)] : [];
+    const ahead = through.length > 0 ? [selectSliceEnd(stretch, through, db.calls)] : [];
     const [result, next] = await inTurn(
       organization,
       () => db.batch([statementFor(range), ...ahead] as const),
-      isFirst,
+      isFirst && !ahead[0],
     );
     yield { result, range };
     if (!next) return;

@@ -1,21 +1,34 @@
 import type { SQL } from "drizzle-orm";
 import { sql } from "drizzle-orm";
+import type { Filter } from "../../scim/filter/tree.ts";
 import { countTerms } from "../../scim/filter/tree.ts";
+import type { Path } from "../../scim/path.ts";
 import type { ResourceTypeName } from "../../scim/schemas/attribute.ts";
 import { SLICE_WORK } from "../budget/meter.ts";
-import { isLinkPath, jsonPath } from "./fields.ts";
+import { dotted, isLinkPath, jsonPath } from "./fields.ts";
 import type { Branch } from "./query.ts";
 import type { Some, Walk } from "./walks.ts";
 import { leavesOf, walksIn } from "./walks.ts";
 
 // What it takes SQLite to test the row `r`, in units of work. This is known before the test is made, and so bounds it.
 
-const WORK = { row: 0.3, byte: 0.0013, term: 0.1, value: 0.3, link: 1, sortKey: 1, longTextTerm: 0.0005 };
+const WORK = {
+  row: 0.3,
+  byte: 0.0013,
+  term: 0.1,
+  value: 0.3,
+  link: 1,
+  sortKey: 1,
+  longTextTerm: 0.0005,
+  touchedTerm: 0.8,
+};
+/** At worst `co` compares its operand at each byte of a text: this is for a byte, and for that byte and each of the operand's. */
+const WORK_TO_SEEK = { byte: 0.003, operand: 0.000_01 };
 const ORDINARY = { bytes: 460, links: 2 };
 /** Past this size, a document may have a text so long that each term on it is slow. */
 const SHORT_TEXTS = 2000;
-/** The least and the usual size of one value of a list, in the search document. */
-const VALUE_BYTES = { least: 10, usual: 100 };
+/** Sizes of one value of a list, in the search document. */
+const VALUE_BYTES = { least: 10, usual: 100, long: 150 };
 
 export interface Cost {
   /** For an ordinary user. */
@@ -39,6 +52,27 @@ const termsOf = ({ terms }: Walk): number => countTerms({ kind: "or", terms });
 
 export const hasListsInside = ({ terms }: Walk): boolean => walksIn(terms.map(({ where }) => where)).length > 0;
 
+/** The work for each byte of text that these terms look through. */
+function seeking(terms: Filter[]): number {
+  return terms.flatMap(leavesOf).reduce((work, term) => {
+    if (term.kind === "some") return work + seeking([term.where]);
+    const seeks = term.kind === "compare" && term.operator === "co";
+    return seeks ? work + WORK_TO_SEEK.byte + Buffer.byteLength(String(term.operand)) * WORK_TO_SEEK.operand : work;
+  }, 0);
+}
+
+/** What terms on one attribute cost, for as much as its values are longer than usual. Undefined if that is nothing. */
+function seekCost(path: Path, terms: Filter[]): SQL | undefined {
+  const [work, at] = [seeking(terms), jsonPath(path)];
+  if (work === 0) return undefined;
+  const excess = sql`octet_length(r.search -> ${at}) - json_array_length(r.search, ${at}) * ${number(VALUE_BYTES.long)}`;
+  return sql`iif(${BYTES} > ${number(ORDINARY.bytes + VALUE_BYTES.long)}, ifnull(max(0, ${excess}), 0) * ${number(work)}, 0)`;
+}
+
+/** These search `touches` too. */
+const isTouched = ({ path: [top, part] }: { path: Path }): boolean =>
+  top?.name === "meta" && ["version", "lastModified", undefined].includes(part?.name);
+
 /** The number of values in a walk, and the cost of each. The values of inner lists are reckoned from their bytes. */
 export function walkCost(walk: Walk, type: ResourceTypeName): { size: SQL; each: number; total: SQL } {
   const [isLinks, terms, path] = [isLinkPath(type, walk.path), termsOf(walk), jsonPath(walk.path)];
@@ -50,24 +84,23 @@ export function walkCost(walk: Walk, type: ResourceTypeName): { size: SQL; each:
   const longText = sql`iif(${BYTES} > ${number(SHORT_TEXTS)},
     max(0, ${BYTES} - ${number(SHORT_TEXTS)} - ${size} * ${number(VALUE_BYTES.usual)}) * ${number(terms * WORK.longTextTerm)}, 0)`;
   // With so few terms, the document's size already stands for a long text.
-  return {
-    size,
-    each,
-    total: terms > 3 ? sql`${size} * ${number(each)} + ${longText}` : sql`${size} * ${number(each)}`,
-  };
+  const parts = [sql`${size} * ${number(each)}`, terms > 3 ? longText : undefined, seekCost(walk.path, walk.terms)];
+  return { size, each, total: sum(parts.filter((part) => part !== undefined)) };
 }
 
 export function costOf({ type, filter, sortBy, sortByFirstLink }: Branch): Cost {
   const walks = filter ? walksIn([filter], type) : [];
   const plainTerms = (filter ? countTerms(filter) : 0) - walks.reduce((count, walk) => count + termsOf(walk), 0);
+  const leaves = filter ? leavesOf(filter) : [];
   // A link that is named by its id takes two searches of an index.
-  const pinned = (filter ? leavesOf(filter) : []).filter(
+  const pinned = leaves.filter(
     (term) => isLinkPath(type, term.path) && !walks.some((walk) => walk.terms.includes(term as Some)),
   );
   const fixed =
     WORK.row +
     plainTerms * WORK.term +
     countTerms({ kind: "or", terms: pinned }) * WORK.link +
+    countTerms({ kind: "or", terms: leaves.filter(isTouched) }) * WORK.touchedTerm +
     (sortBy ? WORK.sortKey : 0);
   const isSortedByLinks = Boolean(sortByFirstLink && sortBy && isLinkPath(type, sortBy));
 
@@ -82,13 +115,19 @@ export function costOf({ type, filter, sortBy, sortByFirstLink }: Branch): Cost 
     ...walkCost(walk, type),
     values: isLinkPath(type, walk.path) ? ORDINARY.links : 1,
   }));
+  const texts = Map.groupBy(
+    leaves.filter(({ kind }) => kind === "compare"),
+    ({ path }) => dotted(path),
+  );
+  const parsed = [
+    ...costs.map(({ total }) => total),
+    ...[...texts.values()].flatMap((terms) => seekCost(terms[0]?.path ?? [], terms) ?? []),
+  ];
   return {
     typical: costs.reduce((total, { each, values }) => total + each * values, fixed + ORDINARY.bytes * WORK.byte),
     bySize,
     within: (allowance) =>
-      walks.length === 0
-        ? bySize
-        : sql`(${bySize} + iif(${bySize} > ${allowance}, 0, ${sum(costs.map(({ total }) => total))}))`,
+      parsed.length === 0 ? bySize : sql`(${bySize} + iif(${bySize} > ${allowance}, 0, ${sum(parsed)}))`,
   };
 }
 

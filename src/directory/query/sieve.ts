@@ -10,9 +10,13 @@ import type { Target } from "./predicate.ts";
 
 /** The runs of characters that stand for themselves both in JSON and in a pattern. */
 const PLAIN = /[^"\\*?[\p{Cc}\p{Cs}]+/gu;
-/** D1 allows a pattern 50 bytes, and this one has two stars. */
-const MOST_BYTES = 48;
-const LEAST_LENGTH = 3;
+/**
+ * A piece whose first character does not come again, so that no stored text makes the search for it go back far. Twelve
+ * characters and two stars stay within the 50 bytes that D1 allows a pattern.
+ */
+const PIECE = /(.)(?:(?!\1).){2,11}/gsu;
+/** A row that is full of that first character is slow to look through, with GLOB twice as much. So only small ones are. */
+const MOST_BYTES = { glob: sql.raw("700"), instr: sql.raw("1300") };
 
 /** Texts that a row's search document must have, to meet the filter. */
 function textsNeeded(filter: Filter, type?: ResourceTypeName): string[] {
@@ -26,8 +30,11 @@ function textsNeeded(filter: Filter, type?: ResourceTypeName): string[] {
 
 /** The same condition on the row `r` as `test`, which is that of the filter. */
 export function sieved(test: SQL, filter: Filter, { type, operands }: Target): SQL {
-  const [longest = ""] = textsNeeded(filter, type).sort((a, b) => b.length - a.length);
-  if (longest.length < LEAST_LENGTH) return test;
-  const { read } = new TextEncoder().encodeInto(longest, new Uint8Array(MOST_BYTES));
-  return sql`iif(r.search glob ${operands.bind(`*${longest.slice(0, read)}*`)}, ${test}, 0)`;
+  const pieces = textsNeeded(filter, type).flatMap((text) => text.match(PIECE) ?? []);
+  const [piece] = pieces.sort((a, b) => b.length - a.length);
+  if (piece === undefined) return test;
+  const mayHave = sql`case
+    when octet_length(r.search) <= ${MOST_BYTES.glob} then r.search glob ${operands.bind(`*${piece}*`)}
+    when octet_length(r.search) <= ${MOST_BYTES.instr} then instr(r.search, ${operands.bind(piece)}) else 1 end`;
+  return sql`iif(${mayHave}, ${test}, 0)`;
 }

@@ -12,7 +12,7 @@ import { inTurn } from "../budget/turns.ts";
 
 const ROWS_A_SLICE = 1500;
 /** A request or a run of cron settles touches until it has made this many calls. The rest wait for the next minute. */
-const MOST_CALLS = { request: 700, cron: 200 };
+const MOST_CALLS = { request: 700, cron: 100 };
 const ORGANIZATIONS_A_RUN = 20;
 
 /** Notes in the rows that meet a condition that they have gained so many links. */

@@ -41,8 +41,8 @@ export function eraseUser(caller: Caller, id: string): Promise<Remains[]> {
     const marks = await marksOf(caller, remains);
     const others = await otherRecordsOf(caller, person, marks);
     await forgetAsManager(caller, remains, marks);
-    await forgetRequests(caller, remains, marks);
     await forgetLookups(caller, remains);
+    await forgetRequests(caller, remains, marks);
 
     const data = { resource: { id }, isErased: true };
     await caller.db.batch([

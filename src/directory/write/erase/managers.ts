@@ -3,7 +3,7 @@ import { sql } from "drizzle-orm";
 import type { JsonObject } from "../../../scim/json.ts";
 import { orUnassigned, withEntry } from "../../../scim/json.ts";
 import { ENTERPRISE_URN } from "../../../scim/schemas/enterprise.ts";
-import { lastEventSeq, purgedThrough } from "../../../storage/events.ts";
+import { lastEventSeq } from "../../../storage/events.ts";
 import type { Statement } from "../../../storage/statements.ts";
 import { atMost, command, guard, isOneOf, jsonChunks, mapped, query } from "../../../storage/statements.ts";
 import { events, resources } from "../../../storage/tables.ts";
@@ -18,11 +18,9 @@ import { untilUncontended } from "../retry.ts";
 import { rewrite } from "../rewrite.ts";
 import { withoutPerson } from "./aliases.ts";
 import type { Mark } from "./marks.ts";
-import { deletedResources, liveUsers } from "./stretches.ts";
+import { deletedResources, keptEvents, liveUsers } from "./stretches.ts";
 
 const PAGE = 100;
-/** How many events one statement looks through, so that D1 is never held for long. */
-const EVENTS_A_SLICE = 10_000;
 
 const IN_DOCUMENT = sql`r.document -> ${`$."${ENTERPRISE_URN}".manager`}`;
 const IN_EVENT = [`$.resource."${ENTERPRISE_URN}".manager`, `$.previous."${ENTERPRISE_URN}:manager"`];
@@ -56,17 +54,13 @@ export async function forgetAsManager(caller: Caller, person: Row, marks: Mark[]
     }
   }
 
-  const [kept = { first: 0, last: 0 }] = await db.run(
-    query<{ first: number; last: number }>(
-      sql`select ${purgedThrough(organization)} as first, ${lastEventSeq(organization)} as last`,
-    ),
-  );
-  for (let after = kept.first; after < kept.last; after += EVENTS_A_SLICE) {
-    const range = sql`seq > ${after} and seq <= ${after + EVENTS_A_SLICE}`;
-    const managers = different(sql`
-      select data -> path.value as manager from ${events} cross join json_each(${JSON.stringify(IN_EVENT)}) path
-      where organization = ${organization} and ${range} and instr(data, 'manager"') > 0`);
-    const changes = await withoutPerson(caller, person, marks, await caller.meter.slice(() => db.run(managers)));
+  const history = keptEvents(organization);
+  const managersIn = (range: SQL): Statement<string[]> =>
+    different(sql`
+      select data -> path.value as manager from (select data from ${history.rows} and ${range} and data glob '*manager"*')
+      cross join json_each(${JSON.stringify(IN_EVENT)}) path`);
+  for await (const { result, range } of inRanges(db, organization, history, managersIn)) {
+    const changes = await withoutPerson(caller, person, marks, result);
     if (changes.size > 0) await caller.meter.slice(() => db.batch(changeEvents(organization, range, changes)));
   }
 }
