@@ -34,16 +34,19 @@ export async function measureAgainst({ plan, folder, operations, attempt }, comm
   return servingThen((before) =>
     servingNow(async (now) => {
       const subjects = Object.entries({ before, now });
-      const seriesOf = (areBulks) =>
-        Object.entries(operations)
-          .filter(([, { on }]) => (on.length === 0) === areBulks)
-          .flatMap(([name, { call, every = 1 }]) =>
-            subjects.map(([key, subject]) => ({ name, key, subject, call, every })),
-          );
-      const latency = {
-        ...(await interleaved(seriesOf(false), { ...plan, samples: plan.against.samples }, attempt)),
-        ...(await interleaved(seriesOf(true), { warmUps: 3, samples: plan.against.bulks }, attempt)),
-      };
+      const seriesOf = (name) =>
+        subjects.map(([key, subject]) => ({ name, key, subject, every: 1, ...operations[name] }));
+      const names = Object.groupBy(Object.keys(operations), (name) =>
+        operations[name].on.length > 0 ? "single" : "bulk",
+      );
+      const latency = await interleaved(
+        names.single.flatMap(seriesOf),
+        { ...plan, samples: plan.against.samples },
+        attempt,
+      );
+      // Each kind of Bulk goes by itself, or one would pay for the checkpoints that the other has made due.
+      for (const name of names.bulk)
+        Object.assign(latency, await interleaved(seriesOf(name), { warmUps: 3, samples: plan.against.bulks }, attempt));
 
       const holds = GROUP_CHANGES.map(({ label }) => ({ label }));
       for (const [key, large] of subjects) {

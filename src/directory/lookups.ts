@@ -26,10 +26,10 @@ export const LOOKED_UP: LookedUp[] = [
 /** The key of the words of names, which only the console's search goes by. */
 export const WORD = "words";
 /**
- * Each word starts with the block of 2,048 rows that its resource is in. New people's words then land together, and not
+ * Each word starts with the block of 1,024 rows that its resource is in. New people's words then land together, and not
  * all over the index, which would make a Bulk of creates a third slower. A search looks in each block.
  */
-const blockOf = (seq: SQL): SQL => sql`printf('%03x', (${seq} >> 11) & 4095)`;
+const blockOf = (seq: SQL): SQL => sql`printf('%03x', (${seq} >> 10) & 4095)`;
 export const BLOCK_LENGTH = 3;
 const NAMES = [["displayName"], ["name", "givenName"], ["name", "familyName"]];
 const MOST_WORDS = 8;
@@ -58,10 +58,14 @@ export function indexedForm(facet: Facet, value: Comparable): string {
 }
 
 function valuesAt(root: Json | undefined, path: string[]): Json[] {
-  return path.reduce<Json[]>(
-    (holders, name) => holders.flatMap((holder) => asList(valueAt(holder, name))),
-    asList(root),
-  );
+  let values = asList(root);
+  // Plain loops, since this runs several times for each resource of a Bulk.
+  for (const name of path) {
+    const holders = values;
+    values = [];
+    for (const holder of holders) for (const value of asList(valueAt(holder, name))) values.push(value);
+  }
+  return values;
 }
 
 /** What the index at a path has of a document; or with no path, the index of words. */
@@ -114,11 +118,14 @@ const rowsOf = (chunk: string, condition: SQL): SQL => sql`
     from json_each(${chunk}) e cross join ${resources} r on r.id = e.value ->> 0 where ${condition} limit -1 offset 0)
   cross join json_each(list) v`;
 
-/** In the order of the index, so that each of its pages is visited once. */
+const FEW_ENTRIES = 50;
+
 export function insertLookups(entries: Entry[], condition = sql`1`): Statement[] {
+  // Many go in the order of the index, so that each of its pages is visited once.
+  const order = entries.length > FEW_ENTRIES ? sql`order by 2, 3` : sql``;
   return jsonChunks(entries).map((chunk) =>
     command(
-      sql`insert or ignore into ${lookups} (organization, attribute, value, resource_seq) ${rowsOf(chunk, condition)} order by 2, 3`,
+      sql`insert or ignore into ${lookups} (organization, attribute, value, resource_seq) ${rowsOf(chunk, condition)} ${order}`,
     ),
   );
 }

@@ -16,8 +16,10 @@ export function asList(value: Json | undefined): Json[] {
 /** The object's own spelling of `name`. Attribute names ignore case (RFC 7643 §2.1). */
 function keyOf(object: JsonObject, name: string): string | undefined {
   if (Object.hasOwn(object, name)) return name;
-  const lower = name.toLowerCase();
-  return Object.keys(object).find((key) => key.toLowerCase() === lower);
+  // Most names that are asked for are absent, and lengths rule out most keys.
+  for (const key of Object.keys(object))
+    if (key.length === name.length && key.toLowerCase() === name.toLowerCase()) return key;
+  return undefined;
 }
 
 /** Follows names, in any case, through nested objects. */

@@ -8,10 +8,12 @@ import type { Env } from "./config.ts";
  */
 export type Transport = "secure" | "plain" | "local";
 
-export function transportOf({ headers, cf }: Request, url: URL, env: Env): Transport {
+export function transportOf(request: Request, url: URL, env: Env): Transport {
   if (env.ALLOW_PLAIN_HTTP === "true" || /^http:/i.test(env.PUBLIC_URL ?? "") || hostKind(url) !== "public")
     return "local";
   if (url.protocol === "https:") return "secure";
+  // Reading `cf` parses it, so that is left until here.
+  const { headers, cf } = request;
   // Every local server sees `http:` too, so it is for whoever took the connection to say. Cloudflare always does.
   const visitor = cf?.tlsVersion === "" ? "http" : /"(https?)"/.exec(headers.get("CF-Visitor") ?? "")?.[1];
   const scheme = visitor ?? (env.PUBLIC_URL ? undefined : headers.get("X-Forwarded-Proto"));

@@ -59,9 +59,13 @@ export function guard(condition: SQL, name: "state" | "premise" = "state"): Stat
 
 /** D1 takes 2 MB in a bound value, and a character can need three bytes. */
 const CHUNK_CHARACTERS = 500_000;
+/** So few mostly fit in one chunk, which is quicker to make at once. */
+const FEW_ITEMS = 1000;
 
 /** Items as JSON arrays for `json_each`, which is how a list gets past the limit of 100 parameters. */
 export function jsonChunks(items: readonly unknown[]): string[] {
+  const whole = items.length > 0 && items.length <= FEW_ITEMS ? JSON.stringify(items) : undefined;
+  if (whole && whole.length <= CHUNK_CHARACTERS) return [whole];
   const texts = items.map((item) => JSON.stringify(item));
   // Each has a comma after it, but for the last.
   const chunks = inLots(texts, { size: CHUNK_CHARACTERS + 1, sizeOf: (text) => text.length + 1 });

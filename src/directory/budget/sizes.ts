@@ -29,4 +29,4 @@ export function addedBytes({ before, after, links }: { before?: number; after?: 
 }
 
 /** What it takes the isolate to prepare the write of a document, in units of work. */
-export const workToWrite = (bytes: number): number => 20 + bytes / 20;
+export const workToWrite = (bytes: number): number => 5 + bytes / 20;

@@ -1,7 +1,7 @@
 // D1 runs one query at a time. However many long reads an organization has under way in this isolate, only one slice of
 // them is in D1's queue, and a gap follows it. So a neighbour waits for one slice at most.
 
-const GAP_MS = 2;
+const GAP_MS = 1;
 const BUSY_MS = 200;
 /** A turn ends by itself, in case its request was cancelled. */
 const LONGEST_TURN_MS = 1000;

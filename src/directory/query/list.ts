@@ -1,3 +1,4 @@
+import { countTerms } from "../../scim/filter/tree.ts";
 import type { ResourceTypeName } from "../../scim/schemas/attribute.ts";
 import { SLICE_WORK } from "../budget/meter.ts";
 import type { Caller } from "../caller.ts";
@@ -23,6 +24,9 @@ export interface Page {
 /** A page ends early once it weighs this much, in bytes of JSON, so that huge groups cannot exhaust the isolate. */
 const PAGE_WEIGHT = 8_000_000;
 
+/** What it takes the isolate to read a term and make SQL of it, in units of work. */
+const WORK_TO_COMPILE = 80;
+
 /** A lookup that finds more than this is held to the budget like any search. */
 const FEW_MATCHES = 1000;
 
@@ -33,6 +37,7 @@ export const linkedTypes = ({ branches }: Query): ResourceTypeName[] =>
 export async function listResources(caller: Caller, query: Query): Promise<Page> {
   const [{ count }, withLinks] = [query, linkedTypes(query)];
   const parts = query.branches.map((branch) => partOf(caller, branch, query.isDescending));
+  for (const { filter } of parts) await caller.meter.pace(filter ? countTerms(filter) * WORK_TO_COMPILE : 0);
   const first = await attempt(caller, query, parts);
   const [matching, all, , isComplete] = first.summary;
   const swept = isComplete ? undefined : await sweep(caller, query, parts, count + 1);

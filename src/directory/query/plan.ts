@@ -35,6 +35,8 @@ export function partOf(caller: Caller, branch: Branch, isDescending = false): Pa
   const members = branch.orInGroups?.length
     ? sql`select member_seq from ${memberships} where ${isOneOf(sql`+group_seq`, branch.orInGroups)}`
     : undefined;
+  // A lookup never asks for it.
+  let cost: Cost | undefined;
   return {
     ...branch,
     among: members ? undefined : found,
@@ -42,7 +44,8 @@ export function partOf(caller: Caller, branch: Branch, isDescending = false): Pa
     test: members ? sql`(${test} or exists (${members} and member_seq = r.seq))` : test,
     order: ordering(branch, isDescending, target),
     get cost() {
-      return costOf(branch);
+      cost ??= costOf(branch);
+      return cost;
     },
   };
 }
