@@ -3,6 +3,7 @@ import { expect, test } from "vitest";
 import { agent } from "../harness/cam.js";
 import { Copy } from "../harness/feed.js";
 import { bearer, client, fault, idsOf, must, patchOp, startGateway } from "../harness/gateway.js";
+import { LOOKUP_VALUE } from "../harness/lookups.js";
 import { chance } from "../harness/storm.js";
 
 const gateway = await startGateway();
@@ -207,15 +208,14 @@ async function expectBooksToAgree(org, directory) {
     `Group ${Group.length}`,
     `User ${User.length}`,
   ]);
-  const lookups =
-    "select r.id, l.attribute, l.value from lookups l left join resources r on r.seq = l.resource_seq where l.organization = ?";
+  const lookups = `select r.id, l.attribute, ${LOOKUP_VALUE} from lookups l left join resources r on r.seq = l.resource_seq where l.organization = ?`;
   const expected = directory.Resources.flatMap(({ id, externalId, emails, displayName, name }) => [
     ...new Set(
       [displayName, name?.givenName, name?.familyName]
         .join(" ")
         .toLowerCase()
         .match(/[a-z\d]+/g)
-        ?.map((word) => `${id} word ${word}`),
+        ?.map((word) => `${id} words ${word}`),
     ),
     ...(externalId ? [`${id} externalId ${externalId}`] : []),
     ...idsOf(emails).map((email) => `${id} email ${email}`),

@@ -234,3 +234,15 @@ test("texts that are slow to look through are tested a few at a time", async () 
   expect((await expectFound(search(own.scim, { filter: `title co ${sought}` }), [])).calls).toBeGreaterThan(4);
   expect((await expectFound(search(own.scim, { filter: `roles co ${sought}` }), [people[0]])).calls).toBeGreaterThan(4);
 });
+
+test.each([false, true])(
+  "200 terms on as many attributes fit in a statement, where multiValued is %s",
+  async (multiValued) => {
+    const own = await gateway.organization();
+    const [id, names] = [`urn:acme:${"x".repeat(90)}:User`, Array.from({ length: 200 }, (_, n) => `a${n}`)];
+    const attributes = names.map((name) => ({ name, type: "string", multiValued }));
+    await must(200, gateway.admin.put(`${own.path}/schemas/${id}`, { attributes }));
+    const [user] = [await own.user({ [id]: { a199: "xyz" } }), await own.user({ [id]: { a5: "a".repeat(200_000) } })];
+    await expectFound(search(own.scim, { filter: terms(200, (n) => `a${n} co "x"`) }), [user]);
+  },
+);

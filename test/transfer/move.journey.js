@@ -6,6 +6,7 @@ import { agent } from "../harness/cam.js";
 import { gangway, scratchDirectory } from "../harness/cli.js";
 import { fullCustomer } from "../harness/customer.js";
 import { bearer, client, must, patchOp, pathOf, startGateway } from "../harness/gateway.js";
+import { LOOKUP_VALUE } from "../harness/lookups.js";
 import { SECRETS } from "../harness/miniflare.js";
 import { visitor } from "../harness/pages.js";
 import { answer } from "../harness/second-factor.js";
@@ -29,7 +30,7 @@ async function directoryOf(gateway, id) {
   const statements = [
     "select *, 0 as seq from resources where organization = ? order by id",
     ...["memberships", "former_memberships"].map(links),
-    "select attribute, value, id from lookups l join resources r on r.seq = resource_seq where l.organization = ? order by 1, 2, 3",
+    `select attribute, ${LOOKUP_VALUE}, id from lookups l join resources r on r.seq = resource_seq where l.organization = ? order by 1, 2, 3`,
     "select * from events where organization = ? and type <> 'organization.imported' order by seq",
     "select * from counters where organization = ?",
   ];

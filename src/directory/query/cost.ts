@@ -24,6 +24,7 @@ const WORK = {
 };
 /** At worst `co` compares its operand at each byte of a text: this is for a byte, and for that byte and each of the operand's. */
 const WORK_TO_SEEK = { byte: 0.003, operand: 0.000_01 };
+const MOST_RECKONED_APART = 20;
 const ORDINARY = { bytes: 460, links: 2 };
 /** Past this size, a document may have a text so long that each term on it is slow. */
 const SHORT_TEXTS = 2000;
@@ -88,6 +89,23 @@ export function walkCost(walk: Walk, type: ResourceTypeName): { size: SQL; each:
   return { size, each, total: sum(parts.filter((part) => part !== undefined)) };
 }
 
+/** What the terms on one attribute cost: in all, for each of its values, and for each byte of a long text. */
+interface Attribute {
+  total: SQL;
+  each: number;
+  seeking: number;
+  isLinks: boolean;
+}
+
+/** D1 allows a statement 100 KB. So past the dearest few, attributes are reckoned together, as if they were the whole document. */
+function totalsOf(attributes: Attribute[]): SQL[] {
+  const weightOf = (each: Attribute): number =>
+    each.isLinks ? Number.MAX_VALUE : each.each / VALUE_BYTES.least + each.seeking;
+  const ranked = attributes.toSorted((a, b) => weightOf(b) - weightOf(a));
+  const [exact, next] = [ranked.slice(0, MOST_RECKONED_APART).map(({ total }) => total), ranked[MOST_RECKONED_APART]];
+  return next ? [...exact, sql`${BYTES} * ${number(weightOf(next))}`] : exact;
+}
+
 export function costOf({ type, filter, sortBy, sortByFirstLink }: Branch): Cost {
   const walks = filter ? walksIn([filter], type) : [];
   const plainTerms = (filter ? countTerms(filter) : 0) - walks.reduce((count, walk) => count + termsOf(walk), 0);
@@ -111,20 +129,27 @@ export function costOf({ type, filter, sortBy, sortByFirstLink }: Branch): Cost 
       : []),
     ...(isSortedByLinks ? [sql`r.link_count * ${number(WORK.link)}`] : []),
   ]);
-  const costs = walks.map((walk) => ({
-    ...walkCost(walk, type),
-    values: isLinkPath(type, walk.path) ? ORDINARY.links : 1,
-  }));
   const texts = Map.groupBy(
     leaves.filter(({ kind }) => kind === "compare"),
     ({ path }) => dotted(path),
   );
-  const parsed = [
-    ...costs.map(({ total }) => total),
-    ...[...texts.values()].flatMap((terms) => seekCost(terms[0]?.path ?? [], terms) ?? []),
+  const attributes: Attribute[] = [
+    ...walks.map((walk) => ({
+      ...walkCost(walk, type),
+      isLinks: isLinkPath(type, walk.path),
+      seeking: seeking(walk.terms),
+    })),
+    ...[...texts.values()].flatMap((terms) => {
+      const total = seekCost(terms[0]?.path ?? [], terms);
+      return total ? [{ total, each: 0, isLinks: false, seeking: seeking(terms) }] : [];
+    }),
   ];
+  const parsed = totalsOf(attributes);
   return {
-    typical: costs.reduce((total, { each, values }) => total + each * values, fixed + ORDINARY.bytes * WORK.byte),
+    typical: attributes.reduce(
+      (total, { each, isLinks }) => total + each * (isLinks ? ORDINARY.links : 1),
+      fixed + ORDINARY.bytes * WORK.byte,
+    ),
     bySize,
     within: (allowance) =>
       parsed.length === 0 ? bySize : sql`(${bySize} + iif(${bySize} > ${allowance}, 0, ${sum(parsed)}))`,
