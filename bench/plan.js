@@ -10,7 +10,7 @@ export const FULL = {
   delivery: { samples: 100, backlog: 10_000, others: 5, endpointsEach: 10 },
   targets: { firstSync: 10_000, samples: 100, members: 50_000 },
   ships: { count: 500, crew: 200, turns: 4, turnSeconds: 15, deactivations: 8, syncSeconds: 3 },
-  against: { samples: 400, bulks: 60 },
+  against: { samples: 800, bulks: 60 },
   /** How long the work that follows a change to a huge group is given. */
   settleMs: 4000,
   starts: 5,

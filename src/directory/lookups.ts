@@ -150,7 +150,7 @@ export function changeLookups(
       ),
     ),
     ...insertLookups(come),
-    ...(written.length > 0 ? [refillUnknown(tenant, written)] : []),
+    ...(written.length > 0 ? [{ ...refillUnknown(tenant, written), isForStaleView: true }] : []),
   ];
 }
 

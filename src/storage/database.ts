@@ -102,10 +102,10 @@ export class Database {
     const writes = statements.some((statement) => statement.writes);
     const check = writes ? guard(premise, "premise") : query(sql`select 1 where ${premise}`);
     try {
-      const [verdict, ...rows] = await this.#send([check, ...statements]);
+      const [verdict, ...rows] = await this.#send([check, ...statements.filter((each) => !each.isForStaleView)]);
       if (!writes && verdict?.length !== 1) throw new StorageError("premise");
       if (this.#premise === premise) this.#premise = "holds";
-      return rows;
+      return statements.map((each) => (each.isForStaleView ? [] : (rows.shift() ?? [])));
     } catch (error) {
       if (isFault(error, "premise")) this.#premise = "fails";
       throw error;

@@ -12,6 +12,8 @@ export interface Statement<Result = unknown> {
   recordsFor?: string;
   /** The organization for which its batch has left work undone, if it gives any row. */
   leavesWorkFor?: string;
+  /** It makes up for a request's stale view, so a batch that checks that view does without it. It then has no rows. */
+  isForStaleView?: boolean;
   read(rows: Record<string, unknown>[]): Result;
 }
 

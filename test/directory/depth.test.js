@@ -37,6 +37,15 @@ describe("a deep page is walked to in slices", () => {
     }
   });
 
+  test("and a client that pages so as fast as it can is far within the default budget", async () => {
+    const used = async () => (await gateway.sql("select ifnull(max(work), 0) as work from usage"))[0].work;
+    // With the clock an hour on, earlier work has drained away.
+    await gateway.later(3600, async () => {
+      for (let n = 0; n < 20; n++) await must(200, page({ startIndex: 190_000 + n }));
+    });
+    expect(await used()).toBeLessThan(200_000);
+  });
+
   test.each([SIZE + 1, 5_000_000])("and at %i is empty", async (startIndex) => {
     const { body, usage } = await page({ startIndex });
     expect(body).toMatchObject({ totalResults: SIZE, itemsPerPage: 0, Resources: [] });

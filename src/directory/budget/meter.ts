@@ -16,7 +16,7 @@ import { inTurn, makeWay } from "./turns.ts";
 export const SLICE_WORK = 24_000;
 /** How much the isolate does before it lets other requests run. */
 const WORK_BETWEEN_PAUSES = 8000;
-const WORK_OF = { rowRead: 1 / 4, rowWritten: 2, editStep: 1 / 40 };
+const WORK_OF = { rowRead: 1 / 4, rowSkipped: 1 / 30, rowWritten: 2, editStep: 1 / 40 };
 
 /** Each event holds its whole resource. What one request rewrites beyond a small resource each is bounded. */
 const REWRITES = { ownBytes: 64 * 1024, sharedBytes: 4_000_000 };
@@ -31,6 +31,7 @@ export class Meter {
   #isAdmitted: boolean;
   #charged = 0;
   #rewritten = 0;
+  #skipped = 0;
   #slices = 0;
   #sincePause = 0;
   #isLong = false;
@@ -73,6 +74,11 @@ export class Meter {
     this.#stored.set(tenant, (this.#stored.get(tenant) ?? 0) + bytes);
   }
 
+  /** For rows that are passed over in an index. D1 counts them as read, and they cost far less. */
+  skip(rows: number): void {
+    this.#skipped += rows;
+  }
+
   /** Runs one slice of a long read. */
   slice<Result>(read: () => Promise<Result>): Promise<Result> {
     return inTurn(this.#payer.id, read, this.#slices++ === 0);
@@ -89,7 +95,12 @@ export class Meter {
   /** After the reply: charges what was not foreseen, and tells D1. */
   async settle(db: Database, tenants: Tenant[]): Promise<void> {
     const { read, written } = db.rows;
-    const seen = read * WORK_OF.rowRead + written * WORK_OF.rowWritten + this.edits.steps * WORK_OF.editStep;
+    const skipped = Math.min(read, this.#skipped);
+    const seen =
+      (read - skipped) * WORK_OF.rowRead +
+      skipped * WORK_OF.rowSkipped +
+      written * WORK_OF.rowWritten +
+      this.edits.steps * WORK_OF.editStep;
     this.charge(Math.max(0, seen - this.#charged));
     for (const [tenant, bytes] of written > 0 ? this.#stored : []) charge(tenant, 0, bytes);
 

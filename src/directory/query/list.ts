@@ -66,8 +66,10 @@ function fetchPlanned(caller: Caller, query: Query, parts: Part[]): Promise<Fetc
 /** With no row to test, the only work is getting to the offset. */
 async function listPlainly(caller: Caller, query: Query, parts: Part[]): Promise<Fetched> {
   const [{ offset = 0 }, [part]] = [query, parts];
+  const isOneWalk = parts.length * caller.tenants.length === 1;
+  if (isOneWalk) caller.meter.skip(offset);
   if (offset <= SLICE_WORK) return fetchPlanned(caller, query, parts);
-  if (offset <= SKIPPED_IN_A_SLICE || !part || parts.length * caller.tenants.length > 1)
+  if (offset <= SKIPPED_IN_A_SLICE || !part || !isOneWalk)
     return caller.meter.slice(() => fetchPlanned(caller, query, parts));
   const near = await skipAhead(caller, query, part);
   if (near) return fetchPlanned(caller, near, parts);
